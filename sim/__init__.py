@@ -1,0 +1,1 @@
+"""A simulated press, its faults, and emulators of its devices."""

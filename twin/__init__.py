@@ -1,0 +1,1 @@
+"""The twin of a press: settings, monitor, runtime and servers."""

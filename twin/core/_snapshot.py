@@ -1,0 +1,78 @@
+"""The press at one moment, for screens and SCADA."""
+
+from dataclasses import dataclass
+
+from twin.core._results import Alarm, Finding, Level, Status, Stop
+
+
+@dataclass(frozen=True, slots=True)
+class Counters:
+    strokes: int = 0
+    good: int = 0
+    bad: int = 0
+
+    @property
+    def not_judged(self) -> int:
+        return self.strokes - self.good - self.bad
+
+
+@dataclass(frozen=True, slots=True)
+class ShaftValues:
+    """The main shaft. Its speed may be known while its angle is not."""
+
+    time: float
+    angle: float
+    """Within the law's period."""
+    angle_status: Status
+    speed: float
+    acceleration: float
+    speed_status: Status
+    turn: int | None
+    """The encoder's turn within the pattern, from 0; None while unknown."""
+    running: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SlideValues:
+    """One slide. The model's values share the shaft's time and angle status; the rest are the sensor's."""
+
+    slide: int
+    position: float
+    velocity: float
+    acceleration: float
+    engaged: bool
+    measured_time: float
+    measured: float
+    measured_status: Status
+    deviation: float
+    limit: float
+    deviation_status: Status
+    counters: Counters
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    time: float
+    shaft: ShaftValues
+    slides: tuple[SlideValues, ...]
+    counters: Counters
+    """Summed over the slides."""
+    alarms: tuple[Alarm, ...]
+    """Those active or not yet acknowledged, oldest first."""
+    findings: tuple[Finding, ...]
+    cams: tuple[bool, ...]
+    """In the press file's order; valid while the shaft's angle is."""
+    last_stop: Stop | None
+    set_up: bool
+    job: str | None
+    """The name of the baseline in use."""
+    teaching: float | None
+    """Progress from 0 to 1 while a baseline is being taught."""
+
+    @property
+    def alarm_active(self) -> bool:
+        return any(alarm.active and alarm.level is Level.ALARM for alarm in self.alarms)
+
+    @property
+    def warning_active(self) -> bool:
+        return any(alarm.active and alarm.level is Level.WARNING for alarm in self.alarms)

@@ -1,0 +1,145 @@
+"""Reading a press file."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field, StrictBool, StrictInt
+
+from drivers import ENCODER, Angle, Duration, Length, Options
+from kinematics import DriveTrain, GeometryError, Law, TabulatedLaw
+from twin._errors import InputError
+from twin._text import read_text
+from twin.settings._devices import Wiring, control_of, devices_of
+from twin.settings._drive import STAGES
+from twin.settings._files import choose, parse_toml, validate
+from twin.settings._mechanism import MECHANISMS, FormulaTable, LookUpTable, MechanismTable
+from twin.settings._monitor import Cam, MonitorSettings, Name
+from twin.settings._press import Mounting, Press
+
+Table = tuple[Sequence[float], Sequence[float]]
+
+
+class _ChannelTable(Options):
+    model_config = ConfigDict(extra="allow")  # the other keys are the driver's
+
+    driver: str | None = None
+    port: str | None = None
+    direction: Literal[1, -1] = 1
+    latency: Duration = Field(0.0, ge=-0.25, le=0.25)
+
+    def wiring(self, channel: int, place: str) -> Wiring:
+        own_keys = tuple(type(self).model_fields)
+        return Wiring(channel, place, self.driver, self.port, self.model_extra or {}, own_keys)
+
+
+class _EncoderTable(_ChannelTable):
+    zero: Angle = 0.0
+    multi_turn: StrictBool = False
+    smoothing: Duration = Field(0.0125, ge=0.001, le=0.2)
+
+
+class _SensorTable(_ChannelTable):
+    slide: StrictInt
+    zero: Length = 0.0
+
+
+class _IdentityTable(Options):
+    manufacturer: Name | None = None
+    model: Name | None = None
+    serial_number: Name | None = None
+
+
+class _PressFile(Options):
+    name: Name
+    mechanism: dict[str, Any]
+    drive: list[dict[str, Any]] = Field(default_factory=list)
+    encoder: _EncoderTable = _EncoderTable()
+    sensor: list[_SensorTable] = Field(default_factory=list)
+    control: dict[str, Any] | None = None
+    monitor: MonitorSettings = MonitorSettings()
+    cam: list[Cam] = Field(default_factory=list)
+    identity: _IdentityTable = _IdentityTable()
+
+
+def load_press(path: str | Path) -> Press:
+    """Read and check a press file. Raises `InputError`, naming the file, the key and the mend."""
+    return parse_press(read_text(Path(path)), str(path))
+
+
+def parse_press(text: str, source: str = "press file", table: Table | None = None) -> Press:
+    """Check the text of a press file. `table` stands in for the file that a tabulated law names."""
+    file = validate(_PressFile, parse_toml(text, source), source)
+    mechanism = choose(MECHANISMS, file.mechanism, source, "mechanism")
+    law = _law(mechanism, source, table)
+    if mechanism.forming_stroke is not None and mechanism.forming_stroke > law.travel:
+        raise InputError(
+            f"{source}: mechanism.forming_stroke: must not exceed the slide's travel of {law.travel * 1e3:g} mm"
+        )
+    stages = []
+    for number, stage in enumerate(file.drive, 1):
+        with _blaming(source, f"drive[{number}]"):
+            stages.append(choose(STAGES, stage, source, f"drive[{number}]").stage())
+    _refuse_doubles(file, law, source)
+    wirings = [file.encoder.wiring(ENCODER, "encoder")]
+    wirings += [sensor.wiring(sensor.slide, f"sensor[{n}]") for n, sensor in enumerate(file.sensor, 1)]
+    return Press(
+        name=file.name,
+        law=law,
+        drive=DriveTrain(stages),
+        forming_stroke=mechanism.forming_stroke,
+        encoder=Mounting(file.encoder.zero, file.encoder.direction, file.encoder.latency),
+        multi_turn=file.encoder.multi_turn,
+        smoothing=file.encoder.smoothing,
+        sensors={
+            sensor.slide: Mounting(sensor.zero, sensor.direction, sensor.latency)
+            for sensor in sorted(file.sensor, key=lambda sensor: sensor.slide)
+        },
+        devices=devices_of(wirings, source),
+        control=None if file.control is None else control_of(file.control, source),
+        monitor=file.monitor,
+        cams=tuple(file.cam),
+        identity=file.identity.model_dump(exclude_none=True),
+        source=source,
+        text=text,
+        table=(tuple(law.angles.tolist()), tuple(law.positions.tolist()))
+        if isinstance(law, TabulatedLaw)
+        else None,
+    )
+
+
+def _law(mechanism: MechanismTable, source: str, table: Table | None) -> Law:
+    if isinstance(mechanism, FormulaTable):
+        with _blaming(source, "mechanism"):
+            return mechanism.law()
+    assert isinstance(mechanism, LookUpTable)
+    from twin.logs import read_columns
+
+    path = Path(source).parent / mechanism.file
+    try:
+        return TabulatedLaw(*(table or read_columns(path, ("rad", "m"))))
+    except GeometryError as error:
+        raise InputError(f"{source}: mechanism.file: {path}: {error.reason}") from None
+    except InputError as error:
+        raise InputError(f"{source}: mechanism.file: {error}") from None
+
+
+@contextmanager
+def _blaming(source: str, place: str) -> Iterator[None]:
+    try:
+        yield
+    except GeometryError as error:
+        raise InputError(f"{source}: {place}.{error.parameter}: {error.reason}") from None
+
+
+def _refuse_doubles(file: _PressFile, law: Law, source: str) -> None:
+    for index, sensor in enumerate(file.sensor):
+        place = f"{source}: sensor[{index + 1}].slide"
+        if not 1 <= sensor.slide <= law.slides:
+            raise InputError(f"{place}: there is no slide {sensor.slide}; use 1 to {law.slides}")
+        if any(other.slide == sensor.slide for other in file.sensor[:index]):
+            raise InputError(f"{place}: slide {sensor.slide} already has a sensor; remove one")
+    for index, cam in enumerate(file.cam):
+        if any(other.name == cam.name for other in file.cam[:index]):
+            raise InputError(f"{source}: cam[{index + 1}].name: {cam.name!r} is taken; rename one")

@@ -1,0 +1,10 @@
+"""The `[opcua]` table of a site file."""
+
+from pydantic import Field, StrictInt
+
+from drivers import Options
+
+
+class OpcuaSettings(Options):
+    host: str = "127.0.0.1"
+    port: StrictInt = Field(4840, ge=0, le=65535)
