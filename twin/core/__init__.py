@@ -1,0 +1,62 @@
+"""The one synchronous core for live, simulated and recorded data: sample blocks in, results out."""
+
+from twin.core._conditions import conditions_of
+from twin.core._inputs import (
+    Acknowledge,
+    Batch,
+    Instruction,
+    Report,
+    ResetCounters,
+    SetTurn,
+    SetUp,
+    UseBaseline,
+)
+from twin.core._results import (
+    Alarm,
+    AlarmEvent,
+    Change,
+    Condition,
+    Finding,
+    Kind,
+    Level,
+    Results,
+    ShaftTrack,
+    SlideTrack,
+    Status,
+    Stop,
+    Stroke,
+    Trace,
+    Verdict,
+)
+from twin.core._snapshot import Counters, ShaftValues, SlideValues, Snapshot
+
+__all__ = [
+    "Acknowledge",
+    "Alarm",
+    "AlarmEvent",
+    "Batch",
+    "Change",
+    "Condition",
+    "Counters",
+    "Finding",
+    "Instruction",
+    "Kind",
+    "Level",
+    "Report",
+    "ResetCounters",
+    "Results",
+    "SetTurn",
+    "SetUp",
+    "ShaftTrack",
+    "ShaftValues",
+    "SlideTrack",
+    "SlideValues",
+    "Snapshot",
+    "Status",
+    "Stop",
+    "Stroke",
+    "Trace",
+    "UseBaseline",
+    "Verdict",
+    "conditions_of",
+]

@@ -1,0 +1,112 @@
+"""The gateway process. It lives as long as the pipe from its monitor does."""
+
+import asyncio
+import gc
+import importlib
+import logging
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from contextlib import AsyncExitStack, suppress
+from typing import Any, BinaryIO
+from urllib.parse import urlsplit
+
+from twin._errors import InputError
+from twin.gateway._hub import Hub
+from twin.gateway._link import LENGTH, Alive, CannotStart, Farewell, Listening, frame
+
+# Each package offers `serve(hub)`: an async context manager that gives its URL once it listens.
+_SERVERS = {"http": "twin.gateway.web", "opcua": "twin.gateway.opcua"}
+_LINGER = 1.5  # long enough for clients to learn that the values are bad, short enough to free the ports
+_MOST_UNREAD = 200
+
+
+class _Pipes:
+    def __init__(self) -> None:
+        # Its own descriptors: a stray print must not enter the pipe, nor a blocked read hold stdin's lock.
+        self._incoming: BinaryIO = os.fdopen(os.dup(0), "rb")
+        self._outgoing: BinaryIO = os.fdopen(os.dup(1), "wb")
+        os.dup2(2, 1)
+
+    def send(self, message: object) -> None:
+        with suppress(OSError):
+            self._outgoing.write(frame(message))
+            self._outgoing.flush()
+
+    def receive(self) -> Any:
+        """The next message, or None once the monitor is gone."""
+        try:
+            (length,) = LENGTH.unpack(self._incoming.read(LENGTH.size).ljust(LENGTH.size, b"\0"))
+            return pickle.loads(self._incoming.read(length))
+        except (EOFError, OSError, pickle.UnpicklingError):
+            return None
+
+
+def _listen(
+    pipes: _Pipes, loop: asyncio.AbstractEventLoop, inbox: asyncio.Queue[Any], room: threading.Semaphore
+) -> None:
+    while True:
+        room.acquire()  # when the servers fall behind, the pipe fills and the monitor drops and counts
+        message = pipes.receive()
+        with suppress(RuntimeError):
+            loop.call_soon_threadsafe(inbox.put_nowait, message)
+        if message is None or isinstance(message, Farewell):
+            time.sleep(_LINGER + 1)
+            os._exit(0)  # even if a server is stuck
+
+
+async def _relay(pipes: _Pipes, hub: Hub) -> None:
+    inbox: asyncio.Queue[Any] = asyncio.Queue()
+    room = threading.Semaphore(_MOST_UNREAD)
+    threading.Thread(
+        target=_listen, args=(pipes, asyncio.get_running_loop(), inbox, room), daemon=True
+    ).start()
+    while (message := await inbox.get()) is not None and not isinstance(message, Farewell):
+        room.release()
+        hub.receive(message)
+        await asyncio.sleep(0)
+    hub.expire(monitor_gone=True)
+    await asyncio.sleep(_LINGER if message is None else 0.1)
+
+
+async def _keep_watch(pipes: _Pipes, hub: Hub) -> None:
+    while True:
+        pipes.send(Alive())
+        for _ in range(10):
+            await asyncio.sleep(0.1)
+            hub.expire()
+
+
+async def _serve(pipes: _Pipes, hub: Hub) -> None:
+    async with AsyncExitStack() as servers:
+        for name, package in _SERVERS.items():
+            module = await asyncio.to_thread(importlib.import_module, package)
+            url = hub.listening[name] = await servers.enter_async_context(module.serve(hub))
+            pipes.send(Listening(name, url, urlsplit(url).port or 0))
+        gc.freeze()  # a full collection of the address space would stall every client
+        await asyncio.Event().wait()
+
+
+async def _run(pipes: _Pipes) -> None:
+    setup = pipes.receive()
+    if setup is None:
+        return
+    hub = Hub(setup, pipes.send)
+    tasks = [asyncio.create_task(job(pipes, hub)) for job in (_relay, _keep_watch, _serve)]
+    done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks, timeout=1.0)
+    try:
+        done.pop().result()
+    except InputError as error:
+        pipes.send(CannotStart(str(error)))
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the monitor's, which then ends this process
+    logging.basicConfig(level=logging.WARNING, format="%(message)s", stream=sys.stderr)
+    asyncio.run(_run(_Pipes()))

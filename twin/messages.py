@@ -1,0 +1,87 @@
+"""What a running twin tells its listeners, and what it can be asked to do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from drivers import DeviceStatus
+from twin.core import Acknowledge, ResetCounters, Results, SetTurn, SetUp, Snapshot
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """The twin's own condition. The counts run from the start of the process."""
+
+    loop_lag: float = 0.0
+    """Seconds by which the latest batch was late."""
+    busy: float = 0.0
+    """The share of time spent on this press's batches, lately."""
+    late_samples: int = 0
+    shed_samples: int = 0
+    """Samples skipped to catch up under overload."""
+    recorder_drops: int = 0
+    store_drops: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """One press's news. Add `wall_offset` to any time in it to get Unix time."""
+
+    press: str
+    sequence: int
+    sent: float
+    """`drivers.now()` when the monitor made this."""
+    wall_offset: float
+    snapshot: Snapshot
+    results: Results
+    first_sample: Mapping[int, int]
+    """By channel, how many samples earlier updates held: a listener that missed some can tell how many."""
+    devices: tuple[DeviceStatus, ...]
+    health: Health
+    jobs: tuple[str, ...]
+    """The names of the stored baselines."""
+
+
+@dataclass(frozen=True)
+class Teach:
+    """Learn a baseline from each slide's next `strokes` strokes, store it as `job`, and use it."""
+
+    job: str = "default"
+    strokes: int = 40
+
+
+@dataclass(frozen=True)
+class SelectJob:
+    """Use the baseline stored as `job`; an empty name selects none."""
+
+    job: str
+
+
+@dataclass(frozen=True)
+class SetSpeed:
+    """Simulation only. In rad/s; zero stops the press."""
+
+    speed: float
+
+
+@dataclass(frozen=True)
+class InjectFault:
+    """Simulation only. `size` is in SI units; None takes one that is plain to see."""
+
+    cause: str
+    slide: int | None = None
+    point: int | None = None
+    size: float | None = None
+
+
+@dataclass(frozen=True)
+class ClearFaults:
+    """Simulation only."""
+
+
+Command = (
+    Acknowledge | ResetCounters | SetTurn | SetUp | Teach | SelectJob | SetSpeed | InjectFault | ClearFaults
+)
+
+
+class CommandError(Exception):
+    """The twin would not, or could not, do it. The message is for the operator."""

@@ -1,0 +1,139 @@
+"""Reading what a press has stored: stroke results, the journal and captured strokes."""
+
+import json
+import math
+from contextlib import closing
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from twin.core import Alarm, Condition, Kind, Trace, Verdict
+from twin.store._schema import STATE_FILE, connect
+
+
+@dataclass(frozen=True, slots=True)
+class StrokeRow:
+    """A stored `Stroke`, without its trace. `time` is Unix time."""
+
+    id: int
+    time: float
+    slide: int
+    point: int
+    number: int
+    verdict: Verdict
+    speed: float
+    forming_speed: float
+    dead_centre: float
+    dead_centre_deviation: float
+    dead_centre_angle: float
+    peak: float
+    rms: float
+
+
+@dataclass(frozen=True, slots=True)
+class JournalRow:
+    """A change to an alarm, or (with `change` "command" and no alarm) something a user did. Unix times."""
+
+    id: int
+    time: float
+    change: str
+    message: str
+    user: str
+    comment: str
+    alarm: Alarm | None
+
+
+@dataclass(frozen=True, slots=True)
+class Capture:
+    """The stroke in which an alarm was raised."""
+
+    slide: int
+    point: int
+    number: int
+    time: float
+    trace: Trace
+
+
+class History:
+    """Reads a press's folder while the monitor writes it. Calls block, and may come from any thread.
+
+    Rows come by time, within `start` to `end` inclusive. To read on, pass the last row as `after`.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def strokes(
+        self,
+        slide: int,
+        start: float = -math.inf,
+        end: float = math.inf,
+        *,
+        after: StrokeRow | None = None,
+        limit: int = 1000,
+        newest_first: bool = False,
+    ) -> list[StrokeRow]:
+        rows = self._page(f"strokes WHERE slide = {slide:d} AND", start, end, after, limit, newest_first)
+        return [
+            StrokeRow(id, time, slide, point, number, Verdict(verdict), *map(_number, values))
+            for id, time, slide, point, number, verdict, *values in rows
+        ]
+
+    def journal(
+        self,
+        start: float = -math.inf,
+        end: float = math.inf,
+        *,
+        after: JournalRow | None = None,
+        limit: int = 1000,
+        newest_first: bool = False,
+    ) -> list[JournalRow]:
+        return [_entry(row) for row in self._page("journal WHERE", start, end, after, limit, newest_first)]
+
+    def capture(self, alarm: int) -> Capture | None:
+        for (text,) in self._select("SELECT stroke FROM captures WHERE alarm = ?", (alarm,)):
+            stroke = json.loads(text)
+            trace = Trace(*(np.array(stroke["trace"][field.name], dtype=float) for field in fields(Trace)))
+            return Capture(stroke["slide"], stroke["point"], stroke["number"], stroke["time"], trace)
+        return None
+
+    def _page(
+        self,
+        table: str,
+        start: float,
+        end: float,
+        after: StrokeRow | JournalRow | None,
+        limit: int,
+        newest_first: bool,
+    ) -> list[Any]:
+        order, beyond = ("DESC", "<") if newest_first else ("ASC", ">")
+        mark = (after.time, after.id) if after else (math.inf if newest_first else -math.inf, 0)
+        return self._select(
+            f"SELECT * FROM {table} time BETWEEN ? AND ? AND (time, id) {beyond} (?, ?) "
+            f"ORDER BY time {order}, id {order} LIMIT ?",
+            (start, end, *mark, limit),
+        )
+
+    def _select(self, query: str, arguments: tuple[float, ...]) -> list[Any]:
+        if not (self.folder / STATE_FILE).exists():
+            return []
+        with closing(connect(self.folder)) as connection:
+            return connection.execute(query, arguments).fetchall()
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def _entry(row: tuple[Any, ...]) -> JournalRow:
+    id, time, change, message, user, comment, number, kind, slide, device, *rest = row
+    raised, value, limit, cause, active, acknowledged = rest
+    alarm = None
+    if number is not None:
+        condition = Condition(Kind(kind), slide, device)
+        alarm = Alarm(
+            number, condition, raised, message, value, limit, cause, bool(active), bool(acknowledged)
+        )
+    return JournalRow(id, time, change, message, user, comment, alarm)
