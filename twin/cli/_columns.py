@@ -1,0 +1,103 @@
+"""The flags that say how to read a log, shared by every command that takes one."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from twin._errors import InputError
+from twin.cli._common import flag_quantity
+
+if TYPE_CHECKING:
+    from twin.logs import Columns
+
+LogArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="LOG", help="Another program's export, a recording, or a folder of them.", show_default=False
+    ),
+]
+BaselineOption = Annotated[
+    Path | None, typer.Option("--baseline", help="Judge against this baseline, made by `teach`.")
+]
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the log", show_default=False)
+
+
+def _columns(
+    time: Annotated[str | None, _option("COL", "The time's column: its header, or a number from 1.")] = None,
+    angle: Annotated[str | None, _option("COL", "The encoder's column.")] = None,
+    slide: Annotated[list[str] | None, _option("N=COL", "Slide N's column. Repeat for each slide.")] = None,
+    time_unit: Annotated[str | None, _option("UNIT", "s, ms, us, or one tick, such as '0.1 ms'.")] = None,
+    angle_unit: Annotated[str | None, _option("UNIT", "deg, rad or turn.")] = None,
+    counts_per_turn: Annotated[float | None, _option("N", "The angle is in counts, N to a turn.")] = None,
+    slide_unit: Annotated[
+        list[str] | None, _option("[N=]UNIT", "mm, um, in, or what 1 stands for, such as '0.1 um'.")
+    ] = None,
+    sample_rate: Annotated[str | None, _option("RATE", "Such as '2 kHz', in place of a time column.")] = None,
+    decimal: Annotated[DecimalMark | None, _option("point|comma", "The decimal mark.")] = None,
+    encoding: Annotated[str | None, _option("NAME", "The code page, such as cp1250.")] = None,
+) -> "Columns":
+    from twin.logs import Columns
+
+    if counts_per_turn is not None and not (math.isfinite(counts_per_turn) and counts_per_turn >= 1):
+        raise InputError(f"--counts-per-turn: must be 1 or more, not {counts_per_turn:g}")
+    if time and sample_rate:
+        raise InputError("give either --time or --sample-rate, not both")
+    units: dict[int | None, str] = {}
+    for unit in (unit for unit in slide_unit or () if "=" not in unit):
+        units[None] = unit
+    units.update(_by_slide("--slide-unit", [unit for unit in slide_unit or () if "=" in unit], "mm").items())
+    return Columns(
+        time=time,
+        angle=angle,
+        slides=_by_slide("--slide", slide or [], "COL"),
+        time_unit=time_unit,
+        angle_unit=angle_unit,
+        counts_per_turn=counts_per_turn,
+        slide_units=units,
+        sample_rate=flag_quantity("--sample-rate", sample_rate, "Hz", positive=True) if sample_rate else None,
+        decimal=None if decimal is None else ".,"[decimal is DecimalMark.COMMA],
+        encoding=encoding,
+    )
+
+
+def _by_slide(flag: str, entries: list[str], example: str) -> dict[int, str]:
+    values = {}
+    for entry in entries:
+        slide, _, value = entry.partition("=")
+        if not (slide.strip().isdecimal() and len(slide) < 9 and value.strip()):
+            raise InputError(f"{flag}: write the slide's number first, as in 1={example}, not {entry!r}")
+        if int(slide) in values:
+            raise InputError(f"{flag}: slide {int(slide)} is given twice")
+        values[int(slide)] = value
+    return values
+
+
+def column_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command all these flags, in place of its keyword parameter `columns: "Columns"`."""
+    flags = inspect.signature(_columns).parameters
+    own = [each for name, each in inspect.signature(command).parameters.items() if name != "columns"]
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *flags.values())]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        columns = _columns(**{name: arguments.pop(name) for name in flags})
+        command(**arguments, columns=columns)
+
+    run.__dict__["__signature__"] = inspect.Signature(parameters)
+    del run.__dict__["__wrapped__"]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run

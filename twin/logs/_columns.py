@@ -1,0 +1,227 @@
+"""Which column holds what, and in which unit. Nothing here guesses: what is not plain is asked for."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from drivers import ENCODER
+from twin._errors import InputError
+from twin._units import quantity
+from twin.logs import _roles as roles
+from twin.logs._cells import Content
+from twin.logs._layout import Column, Layout
+from twin.logs._names import COUNTS, factor_of, plain
+from twin.settings import Press
+
+_UNIT_FLAGS = {
+    "s": "--time-unit s, ms or us (or one tick's length, such as '0.1 ms')",
+    "rad": "--angle-unit deg, rad or turn, or --counts-per-turn N",
+    "m": "--slide-unit mm, um or in (or what 1 stands for, such as '0.1 um')",
+}
+_KINDS = {"s": "time", "rad": "angle", "m": "length"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What the user says about a log. A column is a header as written, or a number from 1."""
+
+    time: str | None = None
+    angle: str | None = None
+    slides: Mapping[int, str] = field(default_factory=dict)
+    time_unit: str | None = None
+    angle_unit: str | None = None
+    counts_per_turn: float | None = None
+    slide_units: Mapping[int | None, str] = field(default_factory=dict)
+    """By slide; the key None serves for the rest."""
+    sample_rate: float | None = None
+    """Rows a second, in place of a time column."""
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A column, and the SI value of 1 in it."""
+
+    column: Column
+    factor: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"column {self.column}, in {self.unit}"
+
+
+Timing = Scaled | tuple[float, float]
+"""A time column, or else the first row's time and the interval."""
+
+
+def choose_channels(layout: Layout, press: Press, given: Columns) -> tuple[dict[int, Scaled], list[str]]:
+    """The column of each channel, and notes on sensors that have none."""
+    for slide in given.slides:
+        if not 1 <= slide <= press.law.slides:
+            raise InputError(f"--slide: {press.source} has no slide {slide}; use 1 to {press.law.slides}")
+    found = {slide: _named(layout, name, f"--slide {slide}") for slide, name in given.slides.items()}
+    if given.angle:
+        found[ENCODER] = _named(layout, given.angle, "--angle")
+    time = [_named(layout, given.time, "--time")] if given.time else []
+    taken = [*found.values(), *time]
+    for column in taken:
+        if taken.count(column) > 1:
+            raise InputError(f"{layout.file.path}: column {column} is given for two things")
+    free = [
+        column
+        for column in layout.columns
+        if column.content in (Content.NUMBER, Content.BLANK)
+        and column not in taken
+        and column.index not in layout.heading.clocks
+    ]
+    if ENCODER not in found:
+        found[ENCODER] = _angle(layout, free)
+    free = [column for column in free if column != found[ENCODER] and not roles.is_other(column.name)]
+    notes = _add_slides(layout, press, free, found)
+    channels = {ENCODER: _scaled_angle(layout, found.pop(ENCODER), given)}
+    for slide, column in sorted(found.items()):
+        unit = given.slide_units.get(slide, given.slide_units.get(None))
+        channels[slide] = _scaled(layout, column, "m", unit, "--slide-unit")
+    return channels, notes
+
+
+def choose_timing(layout: Layout, column: Column, given: Columns) -> Timing:
+    """The time that goes with the values in `column`."""
+    if given.sample_rate:
+        return 0.0, 1 / given.sample_rate
+    if not given.time and column.index in layout.heading.steps:
+        return layout.heading.steps[column.index]
+    time = _named(layout, given.time, "--time") if given.time else _time(layout, column)
+    if time.content in (Content.DATE, Content.CLOCK):
+        return Scaled(time, 1.0, "dates" if time.content is Content.DATE else "times of day")
+    if time.unit == "FILETIME":
+        return Scaled(time, 1e-7, time.unit)
+    return _scaled(layout, time, "s", given.time_unit, "--time-unit")
+
+
+def listed(columns: Sequence[Column]) -> str:
+    shown = [str(column) for column in columns if column.header or column.content is not Content.BLANK]
+    return ", ".join(shown[:30]) + (f" and {len(shown) - 30} more" if len(shown) > 30 else "")
+
+
+def _named(layout: Layout, name: str, flag: str) -> Column:
+    columns = layout.columns
+    matches = (
+        [column for column in columns if column.header == name.strip()]
+        or [column for column in columns if name.strip() == str(column.index + 1)]
+        or [column for column in columns if plain(column.header) == plain(name).lstrip("#%/ ")]
+        or [c for c in columns if plain(name) in (plain(c.name), plain(f"{c.name} ({c.unit})"))]
+    )
+    if len(matches) > 1:
+        raise InputError(f"{layout.file.path}: {flag}: {name!r} fits {listed(matches)}; give its number")
+    if not matches:
+        raise InputError(f"{layout.file.path}: {flag}: no column {name!r}; the columns are {listed(columns)}")
+    if matches[0].content is Content.TEXT:
+        raise InputError(f"{layout.file.path}: {flag}: column {matches[0]} holds text, not numbers")
+    return matches[0]
+
+
+def _only(layout: Layout, candidates: Sequence[Column], what: str, flag: str) -> Column:
+    if len(candidates) == 1:
+        return candidates[0]
+    if candidates:
+        problem = f"the {what} could be in column {listed(candidates)}"
+    elif any(column.header for column in layout.columns):
+        problem = f"no column is plainly the {what}; the columns are {listed(layout.columns)}"
+    else:
+        problem = f"no header says which of the columns 1 to {len(layout.columns)} is the {what}"
+    raise InputError(f"{layout.file.path}: {problem}; choose with {flag}")
+
+
+def _time(layout: Layout, served: Column) -> Column:
+    candidates = [layout.columns[index] for index in layout.heading.clocks if index < len(layout.columns)]
+    if not candidates:
+        possible = [
+            column
+            for column in layout.columns
+            if column.content not in (Content.TEXT, Content.BLANK) and not roles.is_other(column.name)
+        ]
+        candidates = [column for column in possible if roles.says_only(column.name, roles.TIME)] or [
+            column
+            for column in possible
+            if column.content is not Content.NUMBER
+            or roles.mentions(column.name, roles.TIME)
+            or factor_of(column.unit, "s")
+        ]
+    before = [column for column in candidates if column.index < served.index]
+    if before and len({column.header for column in candidates}) == 1:
+        return before[-1]
+    return _only(layout, candidates, "time", "--time COL, or give --sample-rate")
+
+
+def _angle(layout: Layout, free: Sequence[Column]) -> Column:
+    candidates = [
+        column
+        for column in free
+        if not roles.is_other(column.name)
+        and not roles.mentions(column.name, roles.TIME)
+        and not factor_of(column.unit, "m")
+        and (roles.mentions(column.name, roles.ANGLE) or factor_of(column.unit, "rad"))
+    ]
+    plainest = [column for column in candidates if roles.says_only(column.name, roles.ANGLE)]
+    candidates = plainest or candidates or [c for c in free if plain(c.unit) in ("count", "counts")]
+    return _only(layout, candidates, "shaft angle", "--angle COL")
+
+
+def _add_slides(layout: Layout, press: Press, free: list[Column], found: dict[int, Column]) -> list[str]:
+    lengths = [column for column in free if factor_of(column.unit, "m")]
+    named = [
+        column
+        for column in free
+        if (column in lengths and roles.mentions(column.name, roles.SLIDE | roles.POSITION))
+        or roles.says_only(re.sub(r"\d", " ", column.name), roles.SLIDE | roles.POSITION)
+    ]
+    expected = [*press.sensors] or [*range(1, press.law.slides + 1)]
+    for slide in range(1, press.law.slides + 1):
+        numbers = (slide, None) if expected == [slide] else (slide,)
+        candidates = [column for column in named if roles.slide_number(column.name) in numbers]
+        candidates = [column for column in candidates if column in lengths] or candidates
+        if candidates and slide not in found:
+            found[slide] = _only(layout, candidates, f"position of slide {slide}", f"--slide {slide}=COL")
+    spare = [column for column in free if column in (*lengths, *named) and column not in found.values()]
+    if len(found) == 1 and spare:
+        raise InputError(
+            f"{layout.file.path}: which slide is in column {listed(spare)}? "
+            f"Say so with --slide {expected[0]}=COL"
+        )
+    hint = f" (not used: column {listed(spare)})" if spare else ""
+    return [
+        f"Slide {slide} has no column and is left out; name one with --slide {slide}=COL{hint}."
+        for slide in press.sensors
+        if slide not in found
+    ]
+
+
+def _scaled_angle(layout: Layout, column: Column, given: Columns) -> Scaled:
+    if given.counts_per_turn and given.angle_unit and not factor_of(given.angle_unit, COUNTS):
+        raise InputError("give either --angle-unit or --counts-per-turn, not both")
+    if given.counts_per_turn:
+        unit = f"{COUNTS} ({given.counts_per_turn:.10g} a turn)"
+        return Scaled(column, math.tau / given.counts_per_turn, unit)
+    if factor_of(given.angle_unit or column.unit, COUNTS):
+        raise InputError(f"{layout.file.path}: column {column} is in counts; give --counts-per-turn N")
+    return _scaled(layout, column, "rad", given.angle_unit, "--angle-unit")
+
+
+def _scaled(layout: Layout, column: Column, si_unit: str, unit: str | None, flag: str) -> Scaled:
+    if column.content in (Content.DATE, Content.CLOCK):
+        raise InputError(f"{layout.file.path}: column {column} holds dates or times of day, not numbers")
+    if unit:
+        try:
+            factor = factor_of(unit, si_unit) or quantity(unit, si_unit)
+        except ValueError:
+            factor = 0.0
+        if factor <= 0:
+            raise InputError(f"{flag}: {unit!r} is no unit of {_KINDS[si_unit]}; give {_UNIT_FLAGS[si_unit]}")
+        return Scaled(column, factor, unit)
+    if known := factor_of(column.unit, si_unit):
+        return Scaled(column, known, column.unit)
+    problem = f"is in {column.unit!r}, no known unit of {_KINDS[si_unit]}" if column.unit else "has no unit"
+    raise InputError(f"{layout.file.path}: column {column} {problem}; give {_UNIT_FLAGS[si_unit]}")

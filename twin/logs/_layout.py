@@ -1,0 +1,140 @@
+"""How a file lays out its table: separator, header, units, decimal mark and first row."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TypeVar
+
+from twin._errors import InputError
+from twin.logs._cells import VALUES, Content, content, date, number, split
+from twin.logs._headers import Heading, find_heading
+from twin.logs._lines import TextFile
+from twin.logs._names import split_unit
+
+Vote = TypeVar("Vote")
+MOST_COLUMNS = 1024
+MOST_TITLE_LINES = 500
+_SEPARATORS = ("\t", ";", ",", "|", None)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    header: str
+    """As written; empty without one."""
+    name: str
+    unit: str
+    content: Content
+    decimal: str
+    first_date: datetime | None
+
+    def __str__(self) -> str:
+        return f"{self.index + 1} {self.header!r}" if self.header else f"{self.index + 1}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    file: TextFile
+    separator: str | None
+    """None for runs of spaces."""
+    heading: Heading
+    columns: tuple[Column, ...]
+    width: int
+    """Cells in a usual row."""
+    fewest: int
+    """Cells in the shortest row that can be trusted."""
+    line_length: float
+
+
+def find_layout(file: TextFile, decimal: str | None = None) -> Layout:
+    lines = file.head(MOST_TITLE_LINES + 100)
+    if not any(map(str.strip, lines)):
+        raise InputError(f"{file.path}: the file is empty")
+    separator = _separator(file, lines)
+    rows = [split(line, separator) for line in lines]
+    for line, row in enumerate(rows, 1):
+        if len(row) > MOST_COLUMNS:
+            raise InputError(f"{file.path}: line {line}: more than the limit of {MOST_COLUMNS:,} columns")
+    heading = find_heading(lines, rows, separator)
+    body = [] if heading is None else [row for row in rows[heading.skip :] if "".join(row).strip()][:100]
+    if heading is None or not body:
+        where = f" in its first {MOST_TITLE_LINES} lines" if len(lines) > MOST_TITLE_LINES else ""
+        raise InputError(
+            f"{file.path}: no rows of numbers{where}; expected two or more columns, "
+            "separated by commas, semicolons, tabs or spaces"
+        )
+    widths = Counter(map(len, body))
+    usual = [width for width, count in widths.items() if count > 1 and count >= len(body) / 10] or [*widths]
+    columns = _columns(file, heading, body, max(usual), separator, decimal)
+    filled = 1 + max((column.index for column in columns if column.content in VALUES), default=0)
+    # Between spaces an empty cell leaves no trace, so a short row cannot be lined up.
+    fewest = 1 if heading.ragged else filled if separator is None else min(filled, *usual)
+    length = sum(map(len, lines[heading.skip :])) / len(lines[heading.skip :]) + 1
+    return Layout(file, separator, heading, columns, max(usual), fewest, length)
+
+
+def _separator(file: TextFile, lines: list[str]) -> str | None:
+    def score(separator: str | None) -> float:
+        total = 0.0
+        for line in last:
+            cells = split(line, separator)[:32]
+            kinds = [kind for kind in map(content, cells) if kind is not Content.BLANK]
+            values = sum(kind in VALUES for kind in kinds)
+            if len(cells) > 1 and values:
+                total += values / len(kinds) * (1 if values > 1 else 0.5)
+        return total
+
+    last = [line for line in lines if re.search(r"\d", line)][-30:]
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    best = max(scores.values())
+    # Tabs and semicolons are never part of a number, so they need less proof.
+    for separator in ("\t", ";"):
+        if scores[separator] > 0.45 * best:
+            return separator
+    if scores[","] == scores[None] == best and not re.search(r",\s|\s,|\..*,|,.*\.", "".join(last[-1:])):
+        return None
+    return max(scores, key=scores.__getitem__)
+
+
+def _columns(
+    file: TextFile,
+    heading: Heading,
+    body: list[list[str]],
+    width: int,
+    separator: str | None,
+    decimal: str | None,
+) -> tuple[Column, ...]:
+    count = max(width, len(heading.headers) if heading.ragged or separator else 0)
+    cells = [[row[index] for row in body if index < len(row)] for index in range(count)]
+    kinds = [[content(cell) for cell in column] for column in cells]
+    readings = [
+        [(cell, number(cell, "."), number(cell, ",")) for cell, kind in pairs if kind is Content.NUMBER]
+        for pairs in map(zip, cells, kinds)
+    ]
+    # A cell that can be read with only one of the two marks is a vote for it.
+    votes = [Counter("." if p else "," for _, p, c in column if not (p and c)) for column in readings]
+    usual = decimal or heading.decimal or _winner(sum(votes, Counter()))
+    if usual is None:
+        doubtful = [cell for column in readings for cell, _, _ in column if "," in cell]
+        if doubtful and separator != ";":
+            raise InputError(
+                f"{file.path}: the comma in {doubtful[0].strip()!r} may mark decimals or thousands; "
+                "give --decimal comma or --decimal point"
+            )
+        usual = "," if doubtful else "."
+    columns = []
+    for index in range(count):
+        header = heading.headers[index].strip() if index < len(heading.headers) else ""
+        name, unit = split_unit(header)
+        mark = decimal or _winner(votes[index], least=3) or usual
+        typed = Counter(found[1] for _, p, c in readings[index] if (found := p or c))
+        kind = _winner(Counter(kind for kind in kinds[index] if kind is not Content.BLANK)) or Content.BLANK
+        first = date(cells[index][kinds[index].index(kind)]) if kind is Content.DATE else None
+        unit = heading.units.get(index) or unit or _winner(typed) or ""
+        columns.append(Column(index, header, name, unit, kind, mark, first))
+    return tuple(columns)
+
+
+def _winner(votes: Counter[Vote], least: int = 1) -> Vote | None:
+    return next((vote for vote, count in votes.most_common(1) if count >= least), None)

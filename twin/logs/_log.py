@@ -1,0 +1,63 @@
+"""What logs and recordings have in common."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from twin.core import Batch
+from twin.logs._quality import DataQuality
+from twin.settings import Press
+
+if TYPE_CHECKING:
+    from twin.core import Baseline
+
+
+@dataclass(frozen=True)
+class Run:
+    """A stretch of data for one core, with what that core starts from. Read it before taking the next."""
+
+    batches: Iterator[Batch]
+    live: bool = False
+    state: dict[str, Any] | None = None
+    baseline: "Baseline | None" = None
+    shift: float = 0.0
+    """Add this to the run's times to put them on the log's one axis."""
+
+
+class Log(ABC):
+    """Another program's export, or a recording, opened for one press. It can be read many times."""
+
+    path: Path
+    press: Press
+    """The press given, with a sensor for just those slides that have data."""
+    quality: DataQuality
+    """Of the latest reading."""
+    date: datetime | None
+    """The moment that time zero stands for, where the file tells."""
+    progress: bool = False
+
+    @abstractmethod
+    def batches(self) -> Iterator[Batch]:
+        """All raw samples, on one rising time axis; the press file's zeros and directions are not applied."""
+
+    def runs(self) -> Iterator[Run]:
+        yield Run(self.batches())
+
+    @contextmanager
+    def _progress_bar(self) -> Iterator[Callable[[float], None]]:
+        if not (self.progress and sys.stderr.isatty()):
+            yield lambda share: None
+            return
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        bar = Progress(*columns, TimeRemainingColumn(), console=Console(stderr=True), transient=True)
+        with bar:
+            task = bar.add_task(self.path.name, total=1.0)
+            yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,75 @@
+"""Names and units, as column headers give them."""
+
+import math
+import re
+import unicodedata
+
+from twin._units import unit_factor
+
+COUNTS = "counts"
+
+# Headers come in any letter case, in which pint would read "MM" and "S" as something else.
+_SPELLINGS = {
+    "s": {
+        "s sec secs second seconds sek sekunden": 1.0,
+        "ms msec millis millisecond milliseconds": 1e-3,
+        "us μs usec μsec micros microsecond microseconds": 1e-6,
+        "ns nanosecond nanoseconds": 1e-9,
+        "min minutes": 60.0,
+    },
+    "rad": {
+        "° deg degs degree degrees": math.pi / 180,
+        "rad rads radian radians": 1.0,
+        "rev revs revolution revolutions turn turns": math.tau,
+    },
+    "m": {
+        "m meters metres": 1.0,
+        "cm": 1e-2,
+        "mm millimeter millimeters millimetre millimetres": 1e-3,
+        "um μm micron microns micrometer micrometers micrometre micrometres": 1e-6,
+        'in inch inches "': 0.0254,
+    },
+    COUNTS: {"count counts cnt cts inc incr increments pulses steps tick ticks": 1.0},
+}
+_UNITS = {
+    spelling: (kind, factor)
+    for kind, factors in _SPELLINGS.items()
+    for spellings, factor in factors.items()
+    for spelling in spellings.split()
+}
+_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{<]\s*([^()\[\]{}<>]*?)\s*[)\]}>]")
+_SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|\s*[/,_\s]\s*|(?=°))([^\s/,_]+)")
+
+
+def plain(text: str) -> str:
+    """Text as it is compared: letter case, width and spacing aside."""
+    return " ".join(unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """ "fSlidePos_2" as f, slide, pos, 2."""
+    return re.findall(r"[^\W\d_]+|\d+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def is_unit(text: str) -> bool:
+    return plain(text) in _UNITS
+
+
+def factor_of(unit: str, si_unit: str) -> float | None:
+    """How many `si_unit` one `unit` is; None if it measures something else or is not known."""
+    if known := _UNITS.get(plain(unit)):
+        return known[1] if known[0] == si_unit else None
+    return unit_factor(unit, si_unit) if unit and si_unit != COUNTS else None
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """The name and the unit of "Angle (deg)", "Weg [mm]", "t/ms", "time_s" and their like."""
+    header = unicodedata.normalize("NFKC", header.replace("º", "°")).strip()
+    if found := _BRACKETED.fullmatch(header):
+        return found[1], found[2].removeprefix("in ")
+    if (found := _SUFFIXED.fullmatch(header)) and is_unit(found[2]):
+        inner = _SUFFIXED.fullmatch(found[1])
+        if inner and is_unit(inner[2]) and plain(found[2]) in ("s", "sec", "min"):
+            return inner[1], f"{inner[2]}/{found[2]}"
+        return found[1], found[2]
+    return header, header if is_unit(header) and len(header) > 1 else ""
