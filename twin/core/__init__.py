@@ -1,6 +1,8 @@
 """The one synchronous core for live, simulated and recorded data: sample blocks in, results out."""
 
+from twin.core._baseline import Baseline
 from twin.core._conditions import conditions_of
+from twin.core._core import Core
 from twin.core._inputs import (
     Acknowledge,
     Batch,
@@ -29,14 +31,18 @@ from twin.core._results import (
     Verdict,
 )
 from twin.core._snapshot import Counters, ShaftValues, SlideValues, Snapshot
+from twin.core._teach import Teacher
+from twin.core._tracks import merged
 
 __all__ = [
     "Acknowledge",
     "Alarm",
     "AlarmEvent",
+    "Baseline",
     "Batch",
     "Change",
     "Condition",
+    "Core",
     "Counters",
     "Finding",
     "Instruction",
@@ -55,8 +61,10 @@ __all__ = [
     "Status",
     "Stop",
     "Stroke",
+    "Teacher",
     "Trace",
     "UseBaseline",
     "Verdict",
     "conditions_of",
+    "merged",
 ]

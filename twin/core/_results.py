@@ -1,5 +1,6 @@
 """What the core gives back. SI units throughout; times are on the samples' own axis."""
 
+import math
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 
@@ -111,6 +112,8 @@ class Stroke:
     """The mean uncertainty of the sensor's time against the encoder's."""
     trace: Trace | None
     """None where the slide gave no sample."""
+    dead_centre_sigma: float = math.inf
+    """The uncertainty of `dead_centre_deviation`; infinite where samples were too few to tell."""
 
 
 class Level(StrEnum):

@@ -21,10 +21,20 @@ class MonitorSettings(Options):
     stale_after: Duration = Field(0.5, ge=0.05)
     overspeed: ShaftSpeed | None = Field(None, gt=0)
     underspeed: ShaftSpeed | None = Field(None, gt=0)
+    underspeed_delay: Duration = Field(3.0, ge=0)
     reverse: Angle | None = Field(None, gt=0)
     stopping_time: Duration | None = Field(None, gt=0)
     stopping_angle: Angle | None = Field(None, gt=0)
     stop: Literal["never", "at-once", "when-open"] = "never"
+    stop_on: tuple[
+        Literal["deviation", "overspeed", "underspeed", "reverse-rotation", "device-lost"], ...
+    ] = (
+        "deviation",
+        "overspeed",
+        "reverse-rotation",
+    )
+    stop_advance: Duration = Field(0.0, ge=0)
+    stop_within: Duration = Field(5.0, gt=0)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from drivers import ENCODER, Options
@@ -65,7 +66,7 @@ class Press:
     table: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     """A tabulated law's angles and positions. With `text`, all that `parse_press` needs to rebuild this."""
 
-    @property
+    @cached_property
     def encoder_turns(self) -> int:
         """Encoder turns in one pattern. Above 1, a single-turn encoder leaves the turn unknown."""
         return self.drive.encoder_turns(self.law.turns)

@@ -1,0 +1,135 @@
+"""What a healthy machine adds to its law, and how much that scatters."""
+
+import json
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from kinematics import Floats, Integers
+from twin._errors import InputError
+from twin.core._grid import BINS, StrokeGrid
+from twin.settings import Press
+
+FORMAT, VERSION = "hypotwin-baseline", 1
+
+
+@dataclass(frozen=True)
+class SlideBaseline:
+    """Arrays by blow and bin. The residual is Σ terms[k]·ωᵏ, with ω held within the speeds taught."""
+
+    terms: Floats
+    scatter: Floats
+    slowest: Floats
+    fastest: Floats
+    shape: Floats
+    """How far the residual stands from its level: the part that may change at speeds never taught."""
+    dead_centre_scatter: Floats
+    strokes: Floats
+
+    def expect(self, grid: StrokeGrid, row: Integers, place: Floats, speed: Floats) -> tuple[Floats, ...]:
+        """The residual, its scatter, and an allowance for speeds outside those taught."""
+        cell = place.astype(np.int64)
+        # Interpolate within a zone only: the residual jumps with the velocity at pick-up and release.
+        first = np.concatenate([np.full(zone.stop - zone.start, zone.start) for zone in grid.zones])
+        last = np.concatenate([np.full(zone.stop - zone.start, zone.stop - 2) for zone in grid.zones])
+        left = np.clip((place - 0.5).astype(np.int64), first.take(cell), last.take(cell))
+        share = place - 0.5 - left
+        cell, left = cell + row * BINS, left + row * BINS
+        slowest, fastest = self.slowest.take(cell), self.fastest.take(cell)
+        taught = np.clip(speed, slowest, fastest)
+        residual = np.zeros_like(speed)
+        for term in self.terms[::-1]:
+            at_left = term.take(left)
+            residual = residual * taught + at_left + share * (term.take(left + 1) - at_left)
+        beyond = np.abs(speed - taught) / np.maximum(np.abs(taught), 0.1)
+        return residual, self.scatter.take(cell), self.shape.take(cell) * beyond * (2 + beyond)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Taught once for a job, and never changed by running: a baseline that adapted would hide wear."""
+
+    job: str
+    geometry: dict[str, Any]
+    slides: dict[int, SlideBaseline]
+
+    def misfit(self, press: Press) -> str | None:
+        """Why this baseline cannot serve `press`, or None if it can."""
+        if missing := [slide for slide in press.sensors if slide not in self.slides]:
+            return f"it was taught without slide {missing[0]}"
+        for key, value in geometry_of(press).items():
+            if not _same(self.geometry.get(key), value):
+                if isinstance(value, list):
+                    return f"it was taught on another geometry: {key} differ"
+                return f"it was taught with {key} = {self.geometry.get(key)}, but the press file has {value}"
+        return None
+
+    def to_json(self) -> str:
+        slides = {
+            str(slide): {field.name: getattr(part, field.name).tolist() for field in fields(part)}
+            for slide, part in self.slides.items()
+        }
+        head = {"format": FORMAT, "version": VERSION, "job": self.job, "geometry": self.geometry}
+        return json.dumps(head | {"slides": slides}, separators=(",", ":")) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str, source: object = "baseline") -> "Baseline":
+        try:
+            data = json.loads(text)
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise InputError(f"{source}: not a baseline ({error}); make one with `hypotwin teach`") from None
+        if not isinstance(data, dict) or data.get("format") != FORMAT:
+            raise InputError(f"{source}: not a baseline; make one with `hypotwin teach`")
+        if data.get("version") != VERSION:
+            raise InputError(f"{source}: format version {data.get('version')} needs a newer hypotwin")
+        try:
+            geometry = dict(data["geometry"])
+            slides = {
+                int(slide): _slide(part, geometry["blows per slide"])
+                for slide, part in data["slides"].items()
+            }
+            return cls(str(data["job"]), geometry, slides)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{source}: the baseline is damaged ({error}); teach it again") from None
+
+
+def geometry_of(press: Press) -> dict[str, Any]:
+    """All that a residual depends on, by what it does and not by how the file spells it."""
+    law = press.law
+    offsets = np.linspace(law.blows[0].pick_up, law.blows[0].release, 9)
+    geometry: dict[str, Any] = {
+        "slides": law.slides,
+        "blows per slide": len(law.blows_of(1)),
+        "travel (mm)": round(law.travel * 1e3, 6),
+        "the blows' angles": [blow.angle for blow in law.blows],
+        "the law's positions": (law.profile(offsets)[0] * 1e3).tolist() + offsets.tolist(),
+        "the drive stages": press.drive.transfer(np.arange(1.0, 7.0))[0].tolist(),
+    }
+    for channel in press.channels:
+        mounting = press.mounting(channel)
+        name, unit, scale = (f"slide {channel}", "mm", 1e3) if channel else ("encoder", "deg", 180 / np.pi)
+        geometry[f"{name} zero ({unit})"] = round(mounting.zero * scale, 6)
+        geometry[f"{name} direction"] = mounting.direction
+        geometry[f"{name} latency (ms)"] = round(mounting.latency * 1e3, 6)
+    return geometry
+
+
+def _same(taught: Any, present: Any) -> bool:
+    try:
+        return np.shape(taught) == np.shape(present) and bool(np.allclose(taught, present, rtol=0, atol=2e-6))
+    except (TypeError, ValueError):
+        return False
+
+
+def _slide(data: dict[str, Any], blows: int) -> SlideBaseline:
+    arrays = {field.name: np.array(data[field.name], dtype=np.float64) for field in fields(SlideBaseline)}
+    shapes = {
+        "terms": (len(arrays["terms"]), blows, BINS),
+        "dead_centre_scatter": (blows,),
+        "strokes": (blows,),
+    }
+    for name, array in arrays.items():
+        if array.shape != shapes.get(name, (blows, BINS)) or not np.isfinite(array).all():
+            raise ValueError(f"{name} is not a full table of numbers")
+    return SlideBaseline(**arrays)

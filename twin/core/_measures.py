@@ -1,0 +1,93 @@
+"""A stroke's figures, from the sums in its bins."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kinematics import Floats
+from twin.core._grid import StrokeGrid
+from twin.core._results import Trace
+
+SUMS = 7
+"""Per bin: count, then Σ of deviation, its square, limit, speed, base limit and expected residual."""
+
+
+@dataclass(slots=True)
+class Passage:
+    """What the shaft alone tells of one pass through a stroke."""
+
+    row: int = -1
+    time: float = math.nan
+    end: float = math.nan
+    speed: float = math.nan
+    forming_speed: float = math.nan
+
+
+class Measures(NamedTuple):
+    passage: Passage
+    trace: Trace | None
+    covered: bool
+    dead_centre: float
+    dead_centre_deviation: float
+    dead_centre_angle: float
+    dead_centre_sigma: float
+    """Infinite where too few samples lie round the dead centre to tell."""
+    dead_centre_limit: float
+    peak: float
+    rms: float
+    angle_sigma: float
+    time_sigma: float
+
+
+def measure(grid: StrokeGrid, passages: list[Passage], sums: Floats, extremes: Floats) -> list[Measures]:
+    count = sums[:, 0]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        deviation, square, limit, speed, _, expected = (sums[:, 1:] / count[:, None]).transpose(1, 0, 2)
+        spread = np.sqrt(np.maximum(square - deviation * deviation, 0.0))
+        total = count.sum(axis=1)
+        peak = np.where(extremes[:, 0] >= -extremes[:, 1], extremes[:, 0], extremes[:, 1]) * (total / total)
+        figures = np.array(
+            [
+                *_dead_centre(grid, sums[:, :, grid.near_dead_centre]),
+                peak,
+                np.sqrt(sums[:, 2].sum(axis=1) / total),
+                extremes[:, 2] / total,
+                extremes[:, 3] / total,
+            ]
+        )
+    results = []
+    by_stroke = zip(passages, grid.covered(count).tolist(), total.tolist(), figures.T.tolist(), strict=True)
+    for n, (passage, covered, samples, numbers) in enumerate(by_stroke):
+        trace = None
+        if samples:
+            angle, model = grid.angles[passage.row], grid.model[passage.row]
+            trace = Trace(angle, model, expected[n], deviation[n], spread[n], limit[n], speed[n], count[n])
+        results.append(Measures(passage, trace, covered, *numbers))
+    return results
+
+
+def _dead_centre(grid: StrokeGrid, sums: Floats) -> tuple[Floats, ...]:
+    """Fit deviation = a + b·δ near the dead centre. The lowest point is then at δ = −b/s″, a − b²/2s″ high.
+
+    A timing error only moves the parabola sideways, so the height holds where single samples are in doubt.
+    """
+    x = grid.angles[0, grid.near_dead_centre]
+    count, totals = sums[:, 0], sums.sum(axis=2).T
+    n = totals[0]
+    _, mean, square, limit, _, base, expected = totals / n
+    centre = count @ x / n
+    variance = count @ (x * x) / n - centre * centre
+    fitted = (n >= 4) & (count @ (x < 0) > 0) & (count @ (x > 0) > 0)
+    b = np.where(fitted, (sums[:, 1] @ x / n - centre * mean) / variance, 0.0)
+    angle = -b / float(grid.law.profile(0.0)[2])
+    has_vertex = fitted & (np.abs(angle) < 2 * np.abs(x).max())
+    height = mean - b * centre + np.where(has_vertex, b * angle / 2, 0.0)
+    noise = (
+        np.maximum(square - mean * mean - b * b * variance, 0.0) / (n - 2) * (1 + centre * centre / variance)
+    )
+    # Timing that wanders within these few samples does not cancel, so a share of the widening stays.
+    sigma = np.where(has_vertex, np.sqrt(noise) + (limit - base) / 16, np.inf)
+    position = grid.law.dead_centre + expected + height
+    return position, height, np.where(has_vertex, angle, np.nan), sigma, base
