@@ -1,6 +1,8 @@
 """Text files as people save them."""
 
 import codecs
+import os
+from contextlib import suppress
 from pathlib import Path
 
 from twin._errors import InputError
@@ -15,7 +17,7 @@ _MARKS = (
 
 
 def detect_encoding(head: bytes) -> str:
-    """The encoding of a file that starts with `head`: by its mark, else UTF-8 if it fits, else Windows-1252."""
+    """The encoding of a file that starts with `head`: by its mark, else UTF-8, else Windows-1252."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -41,3 +43,21 @@ def read_text(path: Path, most_bytes: int = 4_000_000) -> str:
         )
     text = data.decode(detect_encoding(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write a file so that a crash or a full disk leaves the old one whole."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name a file")
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

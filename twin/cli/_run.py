@@ -1,0 +1,106 @@
+"""`hypotwin run`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from twin._errors import InputError
+from twin._examples import DEMO_PRESS, DEMO_SCENARIO
+from twin.cli._common import (
+    ALARMS_FOUND,
+    DataDirOption,
+    DurationOption,
+    HttpPortOption,
+    OpcuaPortOption,
+    SiteOption,
+    flag_quantity,
+)
+
+if TYPE_CHECKING:
+    from twin.runtime import Source
+    from twin.settings import Press, Site
+
+
+def run(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PRESS]...", help="Press files. With none: the simulated demo."),
+    ] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Use the simulator in place of the devices.")
+    ] = False,
+    scenario: Annotated[Path | None, typer.Option(help="What happens to the simulated press.")] = None,
+    site: SiteOption = None,
+    opcua_port: OpcuaPortOption = None,
+    http_port: HttpPortOption = None,
+    data_dir: DataDirOption = None,
+    duration: DurationOption = None,
+    job: Annotated[str | None, typer.Option(help='Start with this taught job; "" for none.')] = None,
+    baseline: Annotated[Path | None, typer.Option(help="Use this baseline file for this run.")] = None,
+) -> None:
+    """Run the live twin: monitor, OPC UA, page and metrics."""
+    import asyncio
+
+    from twin.core import Change, Level
+    from twin.messages import Update
+    from twin.runtime import Twin, serve
+    from twin.settings import load_press, load_site
+    from twin.store import load_baseline
+
+    seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
+    if not files:
+        files, simulate, scenario = [DEMO_PRESS], True, scenario or DEMO_SCENARIO
+    if scenario is not None and not simulate:
+        raise InputError("--scenario steers the simulator: add --simulate")
+    if baseline is not None and (job is not None or len(files) > 1):
+        raise InputError("--baseline serves one press, and takes the place of --job")
+    settings = load_site(site, data_dir=data_dir, opcua_port=opcua_port, http_port=http_port)
+    presses = [load_press(file) for file in files]
+    _refuse_clashes(presses, simulate)
+    twins = [
+        Twin(
+            press,
+            _source(press, settings, simulate, scenario),
+            site=settings,
+            job=job,
+            baseline=baseline and load_baseline(baseline, press),
+        )
+        for press in presses
+    ]
+    alarmed: set[str] = set()
+
+    def note_alarms(update: Update) -> None:
+        if any(e.change is Change.RAISED and e.alarm.level is Level.ALARM for e in update.results.events):
+            alarmed.add(update.press)
+
+    for twin in twins:
+        twin.subscribe(note_alarms)
+    timed_out = asyncio.run(serve(twins, settings, duration=seconds))
+    # A timed run is a check with a verdict; a run that was told to end has simply ended.
+    if timed_out and (alarmed or any(twin.snapshot.alarm_active for twin in twins)):
+        raise typer.Exit(ALARMS_FOUND)
+
+
+def _source(press: "Press", site: "Site", simulate: bool, scenario: Path | None) -> "Source":
+    period = min(1 / site.publish_rate, 0.02 if press.monitor.stop == "never" else 0.01)
+    if simulate:
+        from twin.cli._simulation import simulated_source
+
+        return simulated_source(press, scenario, period=period)
+    from twin.runtime import DeviceSource
+
+    return DeviceSource(press, period)
+
+
+def _refuse_clashes(presses: Sequence["Press"], simulate: bool) -> None:
+    for index, press in enumerate(presses):
+        for other in presses[:index]:
+            if other.name.casefold() == press.name.casefold():
+                raise InputError(
+                    f"{press.source}: name: {press.name!r} is taken by {other.source}; rename one"
+                )
+            shared = {device.port for device in press.devices} & {device.port for device in other.devices}
+            if not simulate and (serial := sorted(port for port in shared if "://" not in port)):
+                raise InputError(f"{press.source}: port {serial[0]} is taken by {other.source}")

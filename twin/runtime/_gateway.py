@@ -1,0 +1,160 @@
+"""The monitor's end of the gateway: starts the process, restarts it, and never waits for it."""
+
+import asyncio
+import logging
+import pickle
+import socket
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from drivers import now
+from twin._errors import InputError
+from twin.gateway._link import (
+    LENGTH,
+    CannotStart,
+    Farewell,
+    LinkHealth,
+    Listening,
+    Reply,
+    Request,
+    Served,
+    Setup,
+    frame,
+)
+from twin.messages import CommandError, Update
+from twin.runtime._twin import Twin
+from twin.settings import Site
+
+log = logging.getLogger("hypotwin")
+
+_SERVERS = {"opcua": ("OPC UA", "--opcua-port"), "http": ("page", "--http-port")}
+_MOST_UNSENT = 8_000_000  # bytes
+_HANG = 30.0
+_WAIT_FOR_PORTS = 2.5  # a killed twin's gateway lingers a moment, to tell its clients
+
+
+async def check_ports(site: Site) -> None:
+    """Refuse a port in use before anything starts."""
+    if site.opcua.port == site.http.port != 0:
+        raise InputError(f"OPC UA and the page cannot share port {site.http.port}")
+    deadline = now() + _WAIT_FOR_PORTS
+    for server, (name, flag) in _SERVERS.items():
+        host, port = getattr(site, server).host, getattr(site, server).port
+        while True:
+            try:
+                socket.create_server(
+                    (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+                ).close()
+                break
+            except OSError as error:
+                if now() > deadline:
+                    reason = (error.strerror or str(error)).split(" (")[0].lower()
+                    raise InputError(
+                        f"the {name} port {host}:{port} cannot be used: {reason}; choose another with {flag}"
+                    ) from None
+                await asyncio.sleep(0.1)
+
+
+class Gateway:
+    def __init__(self, twins: Sequence[Twin], site: Site) -> None:
+        self._twins, self._site = {twin.press.name: twin for twin in twins}, site
+        self._pipe: asyncio.StreamWriter | None = None
+        self._health = LinkHealth()
+        self._behind = False
+        self._requests: set[asyncio.Task[None]] = set()
+        self.urls: dict[str, str] = {}
+        for twin in twins:
+            twin.subscribe(self._pass_on)
+
+    async def run(self) -> None:
+        """Keep a gateway running until cancelled. Raises `InputError` if the first cannot start."""
+        pause = 0.1
+        while True:
+            started = now()
+            reason = await self._run_once()
+            if len(self.urls) < len(_SERVERS) and (reason or self._health.restarts >= 2):
+                raise InputError(reason or "the gateway does not start; see the messages above")
+            pause = 0.1 if now() - started > 10 else min(2 * pause, 5.0)
+            log.warning(
+                "the gateway ended%s; monitoring goes on, and it restarts", f" ({reason})" if reason else ""
+            )
+            self._health = replace(self._health, restarts=self._health.restarts + 1)
+            await asyncio.sleep(pause)
+
+    async def _run_once(self) -> str:
+        pipe = asyncio.subprocess.PIPE
+        # -P keeps a folder named "sim" or "drivers" in the user's directory from being imported.
+        child = await asyncio.create_subprocess_exec(
+            sys.executable, "-P", "-m", "twin.gateway", stdin=pipe, stdout=pipe, stderr=pipe
+        )
+        assert child.stdin and child.stdout and child.stderr
+        complaints = asyncio.create_task(_log_lines(child.stderr))
+        self._pipe = child.stdin
+        served = (Served(t.press, t.source.simulation is not None, t.folder) for t in self._twins.values())
+        self._send(Setup(self._site, tuple(served)))
+        self._send(self._health)
+        try:
+            return await self._listen(child.stdout)
+        finally:
+            self._send(Farewell())
+            self._pipe = None
+            with suppress(TimeoutError):
+                await asyncio.wait_for(child.wait(), 1.5)
+            with suppress(ProcessLookupError):
+                child.kill()
+            child.stdin.close()
+            await child.wait()
+            await complaints
+
+    async def _listen(self, pipe: asyncio.StreamReader) -> str:
+        """Follow one gateway until it ends. Gives its reason, if it had one."""
+        while True:
+            try:
+                async with asyncio.timeout(_HANG):
+                    (length,) = LENGTH.unpack(await pipe.readexactly(LENGTH.size))
+                    message = pickle.loads(await pipe.readexactly(length))
+            except (asyncio.IncompleteReadError, TimeoutError):
+                return ""
+            match message:
+                case CannotStart(reason):
+                    return reason
+                case Listening(server, url, port):
+                    settings = getattr(self._site, server).model_copy(update={"port": port})
+                    self._site = self._site.model_copy(update={server: settings})
+                    self.urls[server] = url
+                    log.info("%s: %s", _SERVERS[server][0], url)
+                case Request():
+                    self._requests.add(task := asyncio.create_task(self._answer(message, self._pipe)))
+                    task.add_done_callback(self._requests.discard)
+
+    async def _answer(self, request: Request, asker: asyncio.StreamWriter | None) -> None:
+        try:
+            reply = Reply(
+                request.id, True, await self._twins[request.press].command(request.command, request.user)
+            )
+        except CommandError as error:
+            reply = Reply(request.id, False, str(error))
+        if asker is self._pipe:
+            self._send(reply)
+
+    def _pass_on(self, update: Update) -> None:
+        if self._pipe is None or self._pipe.transport.get_write_buffer_size() > _MOST_UNSENT:
+            self._health = replace(self._health, dropped_updates=self._health.dropped_updates + 1)
+            self._behind = True
+            return
+        if self._behind:
+            self._behind = False
+            self._send(self._health)
+        self._send(update)
+
+    def _send(self, message: object) -> None:
+        if self._pipe is not None and not self._pipe.is_closing():
+            self._pipe.write(frame(message))
+
+
+async def _log_lines(stream: asyncio.StreamReader) -> None:
+    while data := await stream.read(65536):
+        for line in data.decode(errors="replace").splitlines():
+            log.warning("gateway: %s", line)

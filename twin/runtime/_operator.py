@@ -1,0 +1,138 @@
+"""What an operator can ask of a running twin."""
+
+import asyncio
+import math
+from collections.abc import Callable, Iterable
+
+from twin._errors import InputError
+from twin.core import (
+    Acknowledge,
+    Instruction,
+    ResetCounters,
+    SetTurn,
+    SetUp,
+    Snapshot,
+    Status,
+    Stroke,
+    Teacher,
+    UseBaseline,
+)
+from twin.messages import ClearFaults, Command, CommandError, InjectFault, SelectJob, SetSpeed, Teach
+from twin.runtime._source import Simulation
+from twin.settings import Press
+from twin.store import Jobs
+
+
+class Operator:
+    """Checks each command and turns it into instructions for the core. Gives back what was done, in words."""
+
+    def __init__(
+        self,
+        press: Press,
+        jobs: Jobs,
+        simulation: Simulation | None,
+        tell: Callable[[Instruction | str], None],
+    ) -> None:
+        self._press, self._jobs, self._simulation, self._tell = press, jobs, simulation, tell
+        self._lesson: tuple[Teacher, Teach] | None = None
+        self._learning: asyncio.Task[None] | None = None
+        self.job_names = jobs.names()
+
+    @property
+    def teaching(self) -> float | None:
+        return self._lesson[0].progress(self._lesson[1].strokes) if self._lesson else None
+
+    async def do(self, command: Command, snapshot: Snapshot, user: str) -> str:
+        try:
+            match command:
+                case Acknowledge():
+                    return self._acknowledge(command, snapshot, user)
+                case ResetCounters():
+                    self._tell(command)
+                    return f"reset the counters, which stood at {snapshot.counters.strokes} strokes"
+                case SetUp(on):
+                    self._tell(command)
+                    return "entered set-up mode" if on else "left set-up mode"
+                case SetTurn():
+                    return self._set_turn(command, snapshot)
+                case Teach():
+                    return self._teach(command)
+                case SelectJob(job):
+                    self.job_names = await asyncio.to_thread(self._jobs.names)
+                    self._tell(UseBaseline(await asyncio.to_thread(self._jobs.load, job) if job else None))
+                    return f"selected job {job!r}" if job else "selected no job"
+                case _:
+                    return self._simulate(command)
+        except (InputError, ValueError) as error:
+            raise CommandError(str(error)) from None
+
+    def learn_from(self, strokes: Iterable[Stroke]) -> None:
+        if self._lesson is not None and self._learning is None:
+            for stroke in strokes:
+                self._lesson[0].add(stroke)
+            if self.teaching == 1:
+                self._learning = asyncio.create_task(self._conclude(*self._lesson))
+
+    async def finish(self) -> None:
+        """Wait for a baseline that is being worked out."""
+        if self._learning is not None:
+            await self._learning
+
+    def _acknowledge(self, command: Acknowledge, snapshot: Snapshot, user: str) -> str:
+        waiting = [alarm.id for alarm in snapshot.alarms if not alarm.acknowledged]
+        if command.alarm is not None and command.alarm not in waiting:
+            raise CommandError(f"alarm {command.alarm} is not waiting for acknowledgement")
+        self._tell(Acknowledge(command.alarm, user or command.user, command.comment[:1000]))
+        return "acknowledged all alarms" if command.alarm is None else f"acknowledged alarm {command.alarm}"
+
+    def _set_turn(self, command: SetTurn, snapshot: Snapshot) -> str:
+        turns = self._press.encoder_turns
+        if not 0 <= command.turn < turns:
+            raise CommandError(f"the turn must be from 0 to {turns - 1} on this press")
+        if snapshot.shaft.speed_status is not Status.GOOD:
+            raise CommandError("the encoder gives no angle, so no turn can be set")
+        self._tell(command)
+        return f"set the turn to {command.turn}"
+
+    def _teach(self, command: Teach) -> str:
+        if not (
+            len(command.job.strip()) > 0 and len(command.job.encode()) <= 64 and command.job.isprintable()
+        ):
+            raise CommandError("a job's name needs 1 to 64 printable characters")
+        if not 3 <= command.strokes <= 100_000:
+            raise CommandError("teaching takes from 3 to 100000 strokes")
+        if self._learning is not None:
+            raise CommandError("the last lesson is still being stored; try again")
+        self._lesson = (Teacher(self._press), command)
+        return f"started teaching job {command.job!r} on {command.strokes} strokes"
+
+    async def _conclude(self, teacher: Teacher, command: Teach) -> None:
+        try:
+            baseline = await asyncio.to_thread(teacher.baseline, command.job)
+            await asyncio.to_thread(self._jobs.save, baseline)
+            self.job_names = await asyncio.to_thread(self._jobs.names)
+            self._tell(UseBaseline(baseline))
+            self._tell(f"taught job {command.job!r}")
+        except InputError as error:
+            self._tell(f"could not teach job {command.job!r}: {error}")
+        finally:
+            self._lesson = self._learning = None
+
+    def _simulate(self, command: SetSpeed | InjectFault | ClearFaults) -> str:
+        if self._simulation is None:
+            raise CommandError("only a simulated press takes this command")
+        match command:
+            case SetSpeed(speed):
+                if not math.isfinite(speed):
+                    raise CommandError("the speed must be a number")
+                self._simulation.set_speed(speed)
+                return f"set the simulated speed to {speed * 30 / math.pi:.6g} rpm"
+            case InjectFault(cause, slide, point, size):
+                if size is not None and not math.isfinite(size):
+                    raise CommandError("the size must be a number")
+                self._simulation.inject(cause, slide, point, size)
+                place = f" on slide {slide}" if slide else f" on point {point}" if point else ""
+                return f"injected {cause}{place}"
+            case ClearFaults():
+                self._simulation.clear()
+                return "cleared the simulated faults"

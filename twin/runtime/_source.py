@@ -1,0 +1,118 @@
+"""Where a twin's samples come from."""
+
+import asyncio
+import time
+from typing import Protocol
+
+import drivers
+from drivers import PressControl, now
+from twin._errors import InputError
+from twin.core import Batch
+from twin.settings import Press, channel_name
+
+
+class Simulation(Protocol):
+    """The handles of a simulated press. A request that makes no sense raises `ValueError`."""
+
+    def set_speed(self, speed: float) -> None: ...
+
+    def inject(self, cause: str, slide: int | None, point: int | None, size: float | None) -> None: ...
+
+    def clear(self) -> None: ...
+
+
+class Source(Protocol):
+    @property
+    def real_time(self) -> bool:
+        """Whether sample times are `drivers.now()`, so that the twin can be late."""
+
+    @property
+    def control(self) -> PressControl | None: ...
+
+    @property
+    def simulation(self) -> Simulation | None: ...
+
+    def start(self) -> None: ...
+
+    async def next(self) -> Batch | None:
+        """Wait until a batch is due. None ends the run."""
+
+    def close(self) -> None: ...
+
+    def wall_offset(self) -> float:
+        """Unix time minus sample time."""
+
+
+def live_wall_offset() -> float:
+    """Unix time minus `drivers.now()`, read so that a thread switch between the two clocks does no harm."""
+    for _ in range(5):
+        before, wall, after = now(), time.time(), now()
+        if after - before < 20e-6:
+            break
+    return wall - (before + after) / 2
+
+
+class Pace:
+    """Ticks at a steady period, and skips the ticks it has missed."""
+
+    def __init__(self, period: float) -> None:
+        self._period, self._due = period, -1.0
+
+    async def tick(self) -> float:
+        """Wait for the next tick. Gives the seconds by which it came late."""
+        self._due = (now() if self._due < 0 else self._due) + self._period
+        await asyncio.sleep(max(self._due - now(), 0.0))
+        late = max(now() - self._due, 0.0)
+        if late > self._period:
+            self._due = now()
+        return late
+
+
+class DeviceSource:
+    """The devices that a press file names, each read by its own thread."""
+
+    real_time = True
+    simulation = None
+
+    def __init__(self, press: Press, period: float = 0.02) -> None:
+        wired = {channel for device in press.devices for channel in device.channels}
+        if unwired := [channel for channel in press.channels if channel not in wired]:
+            raise InputError(
+                f"{press.source}: the {channel_name(unwired[0])} has no driver; "
+                "give it a driver and a port, or run with --simulate"
+            )
+        self._readers = [
+            drivers.Reader(device.driver, device.port, device.channels) for device in press.devices
+        ]
+        self._pace = Pace(period)
+        self.control: PressControl | None = None
+        if press.control is not None:
+            self.control = drivers.open_control(
+                press.control.driver, press.control.port, press.control.options
+            )
+        if press.monitor.stop != "never" and not (
+            press.control and getattr(press.control.options, "can_stop", True)
+        ):
+            raise InputError(
+                f"{press.source}: monitor.stop: needs a [control] table that says how to stop the press"
+            )
+
+    def start(self) -> None:
+        for reader in self._readers:
+            reader.start()
+
+    async def next(self) -> Batch:
+        if await self._pace.tick() > 0.1:
+            await asyncio.sleep(0.05)  # the readers were held up too, and their devices are not to blame
+        present = now()
+        samples = [block for reader in self._readers for block in reader.drain()]
+        return Batch(samples, present, [reader.status for reader in self._readers])
+
+    def close(self) -> None:
+        for reader in self._readers:
+            reader.stop()
+        if self.control is not None:
+            self.control.close()
+
+    def wall_offset(self) -> float:
+        return live_wall_offset()
