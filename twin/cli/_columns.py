@@ -22,6 +22,14 @@ LogArgument = Annotated[
         metavar="LOG", help="Another program's export, a recording, or a folder of them.", show_default=False
     ),
 ]
+FilesArgument = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="[PRESS] LOG",
+        help="A recording or a folder of them, which brings its own press file; or a press file and any log.",
+        show_default=False,
+    ),
+]
 BaselineOption = Annotated[
     Path | None, typer.Option("--baseline", help="Judge against this baseline, made by `teach`.")
 ]
@@ -101,3 +109,12 @@ def column_options(command: Callable[..., None]) -> Callable[..., None]:
     del run.__dict__["__wrapped__"]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def press_and_log(files: list[Path], out: Path | None = None) -> tuple[Path | None, Path]:
+    """The one or two files of a `FilesArgument`, of which `out` must be neither."""
+    if len(files) > 2 or (len(files) == 2 and files[0].suffix.lower() == files[1].suffix.lower() == ".mcap"):
+        raise InputError("give one log or recording, after an optional press file; for several, their folder")
+    if out is not None and out.exists() and any(file.exists() and out.samefile(file) for file in files):
+        raise InputError(f"{out}: this is one of the inputs; give --out another name")
+    return files[0] if len(files) == 2 else None, files[-1]

@@ -27,6 +27,8 @@ class Run:
     baseline: "Baseline | None" = None
     shift: float = 0.0
     """Add this to the run's times to put them on the log's one axis."""
+    own_press: bool = False
+    """Whether it was recorded with the very press file that now judges it."""
 
 
 class Log(ABC):

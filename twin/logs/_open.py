@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from twin._errors import InputError
 from twin.logs._columns import Columns
 from twin.logs._log import Log
 from twin.logs._text_log import TextLog
@@ -9,12 +10,24 @@ from twin.settings import Press
 
 
 def open_log(
-    path: str | Path, press: Press, columns: Columns | None = None, *, progress: bool = False
+    path: str | Path, press: Press | None, columns: Columns | None = None, *, progress: bool = False
 ) -> Log:
     """Open another program's export, a recording, or a folder of recordings. Raises `InputError`.
 
-    With `progress`, reading shows a bar if standard error is a terminal.
+    Only a recording can do without `press`. With `progress`, reading shows a bar on a terminal.
     """
-    log = TextLog(Path(path), press, columns or Columns())
+    from twin.logs._recorded_log import RecordedLog
+    from twin.recording import is_recording
+
+    path, columns = Path(path), columns or Columns()
+    log: Log
+    if is_recording(path):
+        log = RecordedLog(path, press, columns)
+    elif press is not None:
+        log = TextLog(path, press, columns)
+    else:
+        raise InputError(
+            f"{path}: " + ("not a recording, so it needs a press file" if path.exists() else "no such file")
+        )
     log.progress = progress
     return log

@@ -67,7 +67,7 @@ class RowReader:
             return None
         # Every cell gets a field, so that a row with a cell too many or too few is noticed.
         fields = [(f"c{index}", "f8" if index in wanted else "U2") for index in range(layout.width)]
-        converters = {
+        converters: dict[int | str, Callable[[str], float]] = {
             column.index: reader
             for column, reader in zip(self._columns, self._readers, strict=True)
             if column.content in (Content.DATE, Content.CLOCK)

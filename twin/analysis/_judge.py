@@ -1,0 +1,78 @@
+"""The core, run over a log or a recording."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+from twin.core import Alarm, Baseline, Batch, Core, Finding, Report, Results, UseBaseline
+from twin.logs import Log, Run
+
+
+@dataclass(frozen=True)
+class Step:
+    results: Results
+    shift: float
+    """Add this to any time in the results to put it on the log's axis."""
+    standing: tuple[Alarm, ...] = ()
+    """Alarms that were active already when this stretch of a recording began."""
+
+
+class Judge:
+    """A `baseline` given here takes the place of any in a recording."""
+
+    def __init__(self, log: Log, baseline: Baseline | None = None) -> None:
+        self._log, self._baseline = log, baseline
+        self._findings: dict[tuple[str, int | None, int | None], Finding] = {}
+        self.jobs: list[str] = []
+        """The baselines that were used."""
+        self.notes: list[str] = []
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Every fault that lasted at some time, largest first."""
+        return sorted(self._findings.values(), key=lambda finding: -finding.effect)
+
+    def steps(self) -> Iterator[Step]:
+        core = None
+        for run in self._log.runs():
+            baseline = self._usable(run.baseline)
+            core = Core(self._log.press, baseline, state=self._state(run, core), live=run.live)
+            first = next(run.batches, Batch())
+            withdrawn = [i.condition for i in first.instructions if isinstance(i, Report) and not i.active]
+            standing = tuple(a for a in core.snapshot().alarms if a.active and a.condition not in withdrawn)
+            for batch in chain([first], run.batches):
+                yield Step(core.feed(self._adapted(batch)), run.shift, standing)
+                standing = ()
+            yield Step(core.finish(), run.shift)
+            for finding in core.findings_seen():
+                key = finding.cause, finding.slide, finding.point
+                if key not in self._findings or finding.effect > self._findings[key].effect:
+                    self._findings[key] = finding
+
+    def _state(self, run: Run, last: Core | None) -> dict[str, Any] | None:
+        """Alarms that other limits or another baseline raised say nothing about these."""
+        if run.state is None or (run.own_press and self._baseline is None):
+            return run.state
+        return run.state | {"alarms": (last or Core(self._log.press)).state()["alarms"]}
+
+    def _adapted(self, batch: Batch) -> Batch:
+        if not any(isinstance(instruction, UseBaseline) for instruction in batch.instructions):
+            return batch
+        instructions = [
+            UseBaseline(self._usable(each.baseline)) if isinstance(each, UseBaseline) else each
+            for each in batch.instructions
+            if not (isinstance(each, UseBaseline) and self._baseline)
+        ]
+        return replace(batch, instructions=instructions)
+
+    def _usable(self, recorded: Baseline | None) -> Baseline | None:
+        baseline = self._baseline or recorded
+        if baseline is None:
+            return None
+        if baseline is not self._baseline and (reason := baseline.misfit(self._log.press)):
+            note = f"The recorded baseline {baseline.job!r} is not used: {reason}."
+            self.notes += [note] * (note not in self.notes)
+            return None
+        self.jobs += [baseline.job] * (baseline.job not in self.jobs)
+        return baseline

@@ -1,0 +1,91 @@
+"""A recording, opened like any other log."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import chain
+from pathlib import Path
+
+from twin._errors import InputError
+from twin.core import Batch
+from twin.logs._columns import Columns
+from twin.logs._log import Log, Run
+from twin.logs._quality import DataQuality
+from twin.recording import Recording
+from twin.recording._batches import joined, shifted, span_of
+from twin.recording._codec import Entry
+from twin.settings import Press, channel_name
+
+_PAUSE = 1.0
+
+
+class RecordedLog(Log):
+    """Its axis counts seconds from the first sample, and follows the wall clock across restarts."""
+
+    def __init__(self, path: Path, press: Press | None, given: Columns) -> None:
+        if given != Columns():
+            raise InputError(f"{path}: a recording has no columns or units to choose; leave out those flags")
+        self.path, self._recording = path, Recording(path)
+        start, first = self._recording.start, self._recording.first
+        self.press = press or start.press
+        self._notes = ["These samples came from the simulator, not from a press."] * start.simulated
+        if self.press.text != start.text:
+            self._notes.append(f"Judged by {self.press.source}, which differs from the press file recorded.")
+            recorded = start.press.sensors
+            self._notes += [
+                f"Slide {slide} had no sensor in this recording and is left out."
+                for slide in self.press.sensors
+                if slide not in recorded
+            ]
+            sensors = {slide: mounting for slide, mounting in self.press.sensors.items() if slide in recorded}
+            self.press = replace(self.press, sensors=sensors)
+        self._zero = _beginning(first) + first.wall_offset
+        self.date = datetime.fromtimestamp(self._zero, UTC)
+        self.quality = DataQuality("recording", notes=list(self._notes))
+        self._end = -math.inf
+
+    def batches(self) -> Iterator[Batch]:
+        for run in self.runs():
+            for batch in run.batches:
+                yield shifted(Batch(batch.samples, batch.now), run.shift)
+
+    def runs(self) -> Iterator[Run]:
+        recording = self._recording
+        quality = self.quality = DataQuality("recording", notes=list(self._notes))
+        self._end = -math.inf
+        with self._progress_bar() as show:
+            for start, entries in recording.runs():
+                first = next(entries)
+                if self._end == -math.inf:
+                    shift = -_beginning(first)
+                else:
+                    shift = first.wall_offset - self._zero
+                    if _beginning(first) + shift <= self._end:  # the clock was set back, or time was virtual
+                        shift = self._end + _PAUSE - _beginning(first)
+                    quality.gaps += 1
+                    quality.longest_gap_s = max(quality.longest_gap_s, _beginning(first) + shift - self._end)
+                if start.text != recording.start.text and self.press.text != start.text:
+                    note = f"The press file changed part-way; all is judged by {self.press.source}."
+                    quality.notes += [note] * (note not in quality.notes)
+                batches = self._counted(chain([first], entries), shift, show)
+                own_press = start.text == self.press.text
+                yield Run(batches, True, start.state, start.baseline, shift, own_press)
+        quality.restarts, quality.lost_batches = recording.restarts, recording.lost_batches
+        quality.unfinished_files = recording.unfinished_files
+
+    def _counted(
+        self, entries: Iterator[Entry], shift: float, show: Callable[[float], None]
+    ) -> Iterator[Batch]:
+        counts = self.quality.samples
+        for batch in joined((entry.batch for entry in entries), self.press):
+            for block in batch.samples:
+                name = channel_name(block.channel)
+                counts[name] = counts.get(name, 0) + len(block)
+            self._end = max(self._end, span_of(batch)[1] + shift)
+            show(self._recording.read)
+            yield batch
+
+
+def _beginning(entry: Entry) -> float:
+    return min(span_of(entry.batch)[0], entry.time)

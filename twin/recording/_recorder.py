@@ -1,0 +1,154 @@
+"""The flight recorder. The event loop only queues; a thread encodes and writes."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+from twin.core import Batch, Change, Kind, Level, Results
+from twin.recording._codec import BATCHES, Entry, encode
+from twin.recording._reels import CAPTURES, Captures, Checkpoint, Continuous, Frame, Heading
+from twin.recording._topics import Message, ViewerTopics
+from twin.settings import Press
+from twin.settings._site_recording import RecordingSettings
+
+MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000
+_CHECKPOINT_EVERY = 1.0
+_WAKE_EVERY, _SYNC_EVERY = 0.1, 0.4
+_PATIENCE_AT_CLOSE = 20.0
+_log = logging.getLogger(__name__)
+
+
+class _Queued(NamedTuple):
+    entry: Entry
+    results: Results
+    checkpoint: Checkpoint | None
+    samples: int
+
+
+class Recorder:
+    """Records one press under `folder`. Call `before` ahead of each `Core.feed`, and `record` after it."""
+
+    def __init__(
+        self, press: Press, folder: Path, settings: RecordingSettings, *, simulated: bool = False
+    ) -> None:
+        folder /= "recordings"
+        heading = Heading(press, settings, simulated=simulated)
+        self._folder, self._heading = folder, heading
+        self._reels: list[Continuous | Captures] = []
+        if settings.continuous:
+            self._reels.append(Continuous(folder, heading, settings))
+        if settings.captures:
+            self._reels.append(Captures(folder / CAPTURES, heading, settings, press.law.slides))
+        self._topics = ViewerTopics(settings.plot_rate)
+        self._queue: deque[_Queued] = deque()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._work, name=f"recorder {press.name}", daemon=True)
+        self._checkpoint: Checkpoint | None = None
+        self._time = self._checkpoint_due = 0.0
+        self._sequence = 0
+        self._failures: dict[Continuous | Captures, str] = {}
+        self._behind = False
+        # Each count is written by one thread only.
+        self._samples_in = self._samples_out = self._refused = self._unwritten = 0
+
+    @property
+    def problem(self) -> str:
+        """Why nothing is being recorded; empty while all is well."""
+        behind = f"recording in {self._folder} has gaps: the disk cannot keep up" if self._behind else ""
+        return next(iter(self._failures.copy().values()), behind)
+
+    @property
+    def dropped(self) -> int:
+        """Batches that were not recorded."""
+        return self._refused + self._unwritten
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def before(self, checkpoint: Callable[[], Checkpoint]) -> None:
+        if self._time >= self._checkpoint_due:
+            self._checkpoint = checkpoint()
+
+    def record(self, batch: Batch, results: Results, wall_offset: float) -> None:
+        checkpoint, self._checkpoint = self._checkpoint, None
+        present = max(results.until, self._time) if batch.now is None else batch.now
+        self._time = present if math.isfinite(present) else self._time
+        entry = Entry(self._sequence, self._time, wall_offset, batch)
+        self._sequence += 1
+        if checkpoint is not None:
+            self._checkpoint_due = self._time + _CHECKPOINT_EVERY
+        # Once behind, wait for real room: a file for every other batch would help nobody.
+        load = max(len(self._queue) / MOST_BATCHES, (self._samples_in - self._samples_out) / MOST_SAMPLES)
+        self._behind = load >= (0.5 if self._behind else 1)
+        if self._behind:
+            self._refused += 1
+            self._checkpoint_due = -math.inf
+            return
+        samples = sum(map(len, batch.samples))
+        self._samples_in += samples
+        self._queue.append(_Queued(entry, results, checkpoint, samples))
+
+    def close(self) -> None:
+        """Write what is queued and finish the files. This waits for the disk."""
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join(_PATIENCE_AT_CLOSE)
+
+    def _work(self) -> None:
+        synced = time.monotonic()
+        while not (self._closing.is_set() and not self._queue):
+            if self._queue:
+                self._write(self._queue.popleft())
+            else:
+                self._closing.wait(_WAKE_EVERY)
+            if time.monotonic() - synced >= _SYNC_EVERY:
+                self._each(self._sync)
+                synced = time.monotonic()
+        self._each(lambda reel: reel.close())
+
+    def _write(self, queued: _Queued) -> None:
+        self._samples_out += queued.samples
+        frame = cache(partial(self._frame, queued))  # made inside `_each`, which survives any error
+        written: list[bool] = []
+        self._each(lambda reel: written.append(reel.add(frame())))
+        self._unwritten += sum(written) < len(self._reels)
+
+    def _frame(self, queued: _Queued) -> Frame:
+        entry, results = queued.entry, queued.results
+        wall_time = entry.time + entry.wall_offset
+        messages = [Message(BATCHES, wall_time, encode(entry))]
+        messages += self._topics.messages(results, entry.wall_offset)
+        raised = [
+            event.alarm
+            for event in results.events
+            if event.change is Change.RAISED
+            and event.alarm.level is Level.ALARM
+            and event.alarm.kind is not Kind.STORAGE
+        ]
+        strokes = len(results.strokes)
+        return Frame(entry.sequence, entry.time, wall_time, queued.checkpoint, messages, strokes, raised)
+
+    def _sync(self, reel: Continuous | Captures) -> None:
+        if reel.file is not None:
+            reel.file.sync()
+            self._failures.pop(reel, None)
+        elif isinstance(reel, Captures):
+            self._heading.check_room(reel.folder if reel in self._failures else self._folder)
+            self._failures.pop(reel, None)
+
+    def _each(self, action: Callable[[Continuous | Captures], None]) -> None:
+        for reel in self._reels:
+            try:
+                action(reel)
+            except Exception as error:
+                if not isinstance(error, OSError) and reel not in self._failures:
+                    _log.exception("The recorder failed")
+                reason = getattr(error, "strerror", None) or repr(error)
+                self._failures[reel] = f"cannot record in {reel.folder}: {reason}"
+                reel.abandon()
