@@ -128,7 +128,7 @@ class Analysis:
         return remarks
 
     def _thinly_judged(self) -> list[int]:
-        return [slide.slide for slide in self.slides if slide.good + slide.bad < max(slide.not_judged, 1)]
+        return [slide.slide for slide in self.slides if slide.thinly_judged]
 
     def _why_not(self) -> str:
         reasons: Counter[Status] = sum((Counter(slide.unjudged_samples) for slide in self.slides), Counter())

@@ -21,6 +21,7 @@ def export_table(log: Log, table: str, path: Path, baseline: Baseline | None = N
         raise InputError(f"{path}: the name must end in .csv or .parquet")
     partial = path.with_name(f"{path.name}.partial")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         rows = write(TABLES[table](log, baseline), partial)
         partial.replace(path)
     except OSError as error:

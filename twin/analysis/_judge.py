@@ -36,13 +36,13 @@ class Judge:
     def steps(self) -> Iterator[Step]:
         core = None
         for run in self._log.runs():
-            baseline = self._usable(run.baseline)
-            core = Core(self._log.press, baseline, state=self._state(run, core), live=run.live)
+            run = self.adapted(run, core)
+            core = Core(self._log.press, run.baseline, state=run.state, live=run.live)
             first = next(run.batches, Batch())
             withdrawn = [i.condition for i in first.instructions if isinstance(i, Report) and not i.active]
             standing = tuple(a for a in core.snapshot().alarms if a.active and a.condition not in withdrawn)
             for batch in chain([first], run.batches):
-                yield Step(core.feed(self._adapted(batch)), run.shift, standing)
+                yield Step(core.feed(batch), run.shift, standing)
                 standing = ()
             yield Step(core.finish(), run.shift)
             for finding in core.findings_seen():
@@ -50,13 +50,20 @@ class Judge:
                 if key not in self._findings or finding.effect > self._findings[key].effect:
                     self._findings[key] = finding
 
+    def adapted(self, run: Run, last: Core | None = None) -> Run:
+        """A run without what does not suit this press and baseline. `last` judged the run before."""
+        batches = map(self._with_usable_baselines, run.batches)
+        return replace(
+            run, batches=batches, state=self._state(run, last), baseline=self._usable(run.baseline)
+        )
+
     def _state(self, run: Run, last: Core | None) -> dict[str, Any] | None:
         """Alarms that other limits or another baseline raised say nothing about these."""
         if run.state is None or (run.own_press and self._baseline is None):
             return run.state
         return run.state | {"alarms": (last or Core(self._log.press)).state()["alarms"]}
 
-    def _adapted(self, batch: Batch) -> Batch:
+    def _with_usable_baselines(self, batch: Batch) -> Batch:
         if not any(isinstance(instruction, UseBaseline) for instruction in batch.instructions):
             return batch
         instructions = [

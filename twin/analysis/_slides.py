@@ -82,6 +82,11 @@ class SlideSummary:
         return self.strokes - self.good - self.bad
 
     @property
+    def thinly_judged(self) -> bool:
+        """Whether fewer than half of the strokes, or none, have a verdict."""
+        return self.good + self.bad < max(self.not_judged, 1)
+
+    @property
     def rms(self) -> float:
         return math.sqrt(self.squares / self.judged_samples) if self.judged_samples else math.nan
 

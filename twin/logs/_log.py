@@ -1,5 +1,6 @@
 """What logs and recordings have in common."""
 
+import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -42,6 +43,8 @@ class Log(ABC):
     date: datetime | None
     """The moment that time zero stands for, where the file tells."""
     progress: bool = False
+    longest_batch: float = math.inf
+    """Seconds up to which a recording's batches are joined."""
 
     @abstractmethod
     def batches(self) -> Iterator[Batch]:

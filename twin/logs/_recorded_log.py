@@ -78,7 +78,7 @@ class RecordedLog(Log):
         self, entries: Iterator[Entry], shift: float, show: Callable[[float], None]
     ) -> Iterator[Batch]:
         counts = self.quality.samples
-        for batch in joined((entry.batch for entry in entries), self.press):
+        for batch in joined((entry.batch for entry in entries), self.press, self.longest_batch):
             for block in batch.samples:
                 name = channel_name(block.channel)
                 counts[name] = counts.get(name, 0) + len(block)

@@ -1,0 +1,180 @@
+"""The report: what a maintenance manager needs first, and the evidence after it."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from importlib import metadata, resources
+
+from twin.analysis import Analysis, Outcome
+from twin.analysis._alarms import Episode
+from twin.analysis._slides import SlideSummary
+from twin.core import Level
+from twin.report._charts import slide_chart
+from twin.report._html import Html, facts, table, tag
+from twin.settings import channel_name
+
+_MOST_ALARMS = 100
+_HEADLINES = {
+    Outcome.ALARMS: "Needs attention",
+    Outcome.NOT_JUDGED: "Not judged",
+    Outcome.INCOMPLETE: "Only partly judged",
+    Outcome.WARNINGS: "Keep under watch",
+    Outcome.PASS: "Within tolerance",
+}
+_HEAD = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+)
+
+
+def page(analysis: Analysis) -> str:
+    """The whole page, for an analysis made with `curves`."""
+    style = Html(resources.files("twin.report").joinpath("_style.css").read_text(encoding="utf-8"))
+    head = tag("head", _HEAD, tag("title", f"Press report: {analysis.press.name}"), tag("style", style))
+    sections = (_summary, _findings, _slides, _alarms, _curves, _quality)
+    footer = (
+        f"Made by hypotwin {metadata.version('hypotwin')} on {datetime.now():%Y-%m-%d}. "
+        "hypotwin is a monitor, not a safety device; this report does not release a press for production."
+    )
+    body = tag("body", *(tag("section", *section(analysis)) for section in sections), tag("footer", footer))
+    return f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n'
+
+
+def _summary(analysis: Analysis) -> Iterator[Html]:
+    press = analysis.press
+    yield tag("h1", tag("small", "Press report"), press.name)
+    lines = [analysis.verdict]
+    lines += [f"Largest finding: {finding.text}." for finding in analysis.findings[:1]]
+    lines += ["See the notes under Data quality."] * bool(analysis.remarks())
+    headline = tag("strong", _HEADLINES[analysis.outcome])
+    yield tag("div", headline, *(tag("p", line) for line in lines), style=f"verdict {analysis.outcome}")
+    start = analysis.date_of(analysis.start)
+    duration = analysis.duration
+    values = {
+        "Machine": " ".join(press.identity.values()),
+        "Start": f"{start:%Y-%m-%d %H:%M:%S %Z}" if start else "",
+        "Duration": f"{duration:.1f} s"
+        if duration < 120
+        else str(timedelta(seconds=round(min(duration, 1e12)))),
+        "Speed at dead centre": f"{analysis.speed * 30 / math.pi:.0f} rpm" * math.isfinite(analysis.speed),
+        "Tolerance": f"± {press.monitor.tolerance * 1e3:g} mm",
+        "Compared with": f"baseline {', '.join(analysis.jobs)}" if analysis.jobs else "the drawn geometry",
+        "Data": analysis.log.path.resolve().name,
+    }
+    yield facts({name: value for name, value in values.items() if value})
+
+
+def _findings(analysis: Analysis) -> Iterator[Html]:
+    yield tag("h2", "Findings")
+    if not analysis.findings:
+        judged = any(slide.good or slide.bad for slide in analysis.slides)
+        yield tag("p", "No lasting fault was identified." if judged else "No stroke could be diagnosed.")
+        return
+    columns = {"Finding": "", "Largest effect (mm)": "number", "Confidence": "number"}
+    rows = [(_sentence(f.text), _mm(f.effect), f"{f.confidence:.0%}") for f in analysis.findings]
+    yield table(columns, rows)
+    yield tag(
+        "p", "A finding names the fault whose shape fits best. Confirm it on the machine.", style="soft"
+    )
+
+
+def _slides(analysis: Analysis) -> Iterator[Html]:
+    yield tag("h2", "Slides")
+    numbers = ("Strokes", "Good", "Bad", "Not judged", "Deviation, rms (mm)", "Largest (mm)")
+    measured = {slide.slide: slide for slide in analysis.slides}
+    rows = []
+    for number in range(1, analysis.press.law.slides + 1):
+        if (slide := measured.get(number)) is None:
+            rows.append((str(number), tag("span", "Not measured", style="soft"), *["–"] * len(numbers)))
+            continue
+        counts = (f"{count:,}" for count in (slide.strokes, slide.good, slide.bad, slide.not_judged))
+        rows.append((str(number), _state(analysis, slide), *counts, _mm(slide.rms), _mm(slide.largest)))
+    yield table({"Slide": "", "State": ""} | dict.fromkeys(numbers, "number"), rows)
+
+
+def _state(analysis: Analysis, slide: SlideSummary) -> Html:
+    def has(level: Level) -> bool:
+        return any(episode.alarm.slide == slide.slide for episode in analysis.episodes.of(level))
+
+    if slide.bad or has(Level.ALARM):
+        return tag("span", "Out of tolerance" if slide.bad else "Alarm", style="state bad")
+    if slide.thinly_judged:
+        return tag("span", "Partly judged" if slide.judged_samples else "Not judged", style="state")
+    if has(Level.WARNING):
+        return tag("span", "Warning", style="state")
+    return tag("span", "Within tolerance", style="state good")
+
+
+def _alarms(analysis: Analysis) -> Iterator[Html]:
+    yield tag("h2", "Alarms and warnings")
+    shown = [*analysis.episodes.of(Level.ALARM), *analysis.episodes.of(Level.WARNING)][:_MOST_ALARMS]
+    if not shown:
+        yield tag("p", "None.")
+        return
+    columns = {"Raised": "short", "Level": "", "What happened": "", "Cleared": "short"}
+    yield table(columns, (_alarm(analysis, each) for each in sorted(shown, key=lambda each: each.time)))
+    if more := analysis.episodes.counts.total() - len(shown):
+        yield tag("p", f"And {more:,} more; hypotwin export --table alarms lists them all.", style="soft")
+
+
+def _alarm(analysis: Analysis, episode: Episode) -> tuple[str, ...]:
+    def when(time: float) -> str:
+        date = analysis.date_of(time)
+        if date is None:
+            return f"{time:,.2f} s"
+        same_day = analysis.date_of(analysis.start), analysis.date_of(analysis.end)
+        form = (
+            "%H:%M:%S" if {day and day.date() for day in same_day} == {date.date()} else "%Y-%m-%d %H:%M:%S"
+        )
+        return f"{date:{form}} ({time:,.1f} s)"
+
+    alarm = episode.alarm
+    notes = [f"Cause: {alarm.cause}"] * bool(alarm.cause)
+    notes += [f"Acknowledged by {episode.acknowledged_by}"] * bool(episode.acknowledged_by)
+    return (
+        "before the start" if episode.carried_over else when(episode.time),
+        tag("span", alarm.level.title(), style="state bad" if alarm.level is Level.ALARM else "state"),
+        tag("div", _sentence(alarm.message), *(tag("div", note, style="soft") for note in notes)),
+        "not cleared" if episode.cleared is None else when(episode.cleared),
+    )
+
+
+def _curves(analysis: Analysis) -> Iterator[Html]:
+    slides = [slide for slide in analysis.slides if slide.profiles]
+    if not slides:
+        return
+    yield tag("h2", "Model against measurement")
+    legend = (
+        "Deviation is measured minus model: above zero, the slide stands further open than it should. "
+        "Lines are the mean of all strokes. The limit is tightest at dead centre, where the part is made, "
+        "and widens where the slide moves fast and a small error of timing would explain more."
+    )
+    yield tag("p", legend, style="soft")
+    for slide in sorted(slides, key=lambda slide: not slide.bad):
+        chart = tag("div", Html(slide_chart(analysis, slide)), style="scroll")
+        yield tag("figure", tag("h3", f"Slide {slide.slide} ", _state(analysis, slide)), chart)
+
+
+def _quality(analysis: Analysis) -> Iterator[Html]:
+    quality = analysis.log.quality
+    yield tag("h2", "Data quality")
+    remarks = analysis.remarks() or ["No gap, and nothing unreadable, doubled or out of order."]
+    yield tag("ul", *(tag("li", remark) for remark in remarks))
+    judged = {channel_name(slide.slide): slide.judged_samples for slide in analysis.slides}
+    rows = []
+    for name in dict.fromkeys([*quality.columns, *sorted(quality.samples)]):
+        count = quality.samples.get(name)
+        rate = f"{count / analysis.duration:,.0f}" if count and analysis.duration else ""
+        share = f"{math.floor(1000 * judged[name] / count) / 10:g}%" if count and name in judged else ""
+        source = quality.columns.get(name, quality.format)
+        rows.append((_sentence(name), source, "" if count is None else f"{count:,}", rate, share))
+    numbers = dict.fromkeys(("Samples", "A second", "Judged"), "number")
+    yield table({"Channel": "short", "Read from": ""} | numbers, rows)
+
+
+def _mm(length: float) -> str:
+    return f"{length * 1e3:.3f}" if math.isfinite(length) else "–"
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
