@@ -1,3 +1,4 @@
+import asyncio
 import json
 import os
 import shutil
@@ -80,3 +81,16 @@ def cli(monkeypatch, capsys):
         return Outcome(ended.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def until():
+    """Await a condition, and give its value."""
+
+    async def wait(condition, seconds=60):
+        async with asyncio.timeout(seconds):
+            while not (value := condition()):  # noqa: ASYNC110
+                await asyncio.sleep(0.02)
+        return value
+
+    return wait

@@ -65,7 +65,7 @@ def run(
             _source(press, settings, simulate, scenario),
             site=settings,
             job=job,
-            baseline=baseline and load_baseline(baseline, press),
+            baseline=load_baseline(baseline, press) if baseline else None,
         )
         for press in presses
     ]

@@ -76,7 +76,9 @@ class Core:
     @property
     def late_samples(self) -> int:
         """Samples dropped because they came out of order, or after their time had been judged."""
-        return self._late + sum(part.order.refused for part in (self._estimator, *self._sensors.values()))
+        return (
+            self._late + self._estimator.order.refused + sum(s.order.refused for s in self._sensors.values())
+        )
 
     @property
     def _time(self) -> float:

@@ -149,4 +149,4 @@ class Sensor:
         interval = np.minimum(apart[:, NEIGHBOURS - 1], apart[:, NEIGHBOURS + 1])
         reachable = np.minimum(_HARDEST_JOLT * interval**2, 0.1 * self._grid.law.travel)
         allowed = np.maximum(np.maximum(2 * limit[suspects], np.abs(median) / 2), reachable)
-        return suspects[np.abs(deviation[suspects] - median) > allowed]
+        return suspects.compress(np.abs(deviation[suspects] - median) > allowed)

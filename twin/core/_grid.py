@@ -60,7 +60,7 @@ class StrokeGrid:
 
     def coordinate(self, row: Integers, offset: Floats) -> Floats:
         """The place among the bins, from 0 up to `BINS`; bin n spans n to n + 1."""
-        place = (offset - self._driven_from) * self._bins_per_radian
+        place: Floats = (offset - self._driven_from) * self._bins_per_radian
         if self.rests:
             before = _REST_BINS / np.maximum((self.pick_up - self._opens) * self._bins_per_radian, 1e-9)
             after = _REST_BINS / ((self._closes - self.release) * self._bins_per_radian)
@@ -69,7 +69,8 @@ class StrokeGrid:
             place *= np.where(place < 0, before.take(row), after.take(row))
             place += inside
             place += _REST_BINS
-        return np.clip(place, 0, BINS - 1e-6, out=place)
+        np.clip(place, 0, BINS - 1e-6, out=place)
+        return place
 
     def covered(self, count: Floats) -> np.ndarray:
         """Whether each fifth of the driven part holds a sample, for counts with bins on the last axis."""

@@ -40,10 +40,13 @@ class Latest:
             motion = self._press.law.motion(shaft.angle, shaft.speed, shaft.acceleration)
             columns = (motion.position, motion.velocity, motion.acceleration, motion.engaged)
             models = list(zip(*(column.tolist() for column in columns), strict=True))
-        return tuple(
-            SlideValues(slide, *model, *self._sensor(slide, now, shaft.angle_status), counted)
-            for slide, (model, counted) in enumerate(zip(models, counters, strict=True), 1)
-        )
+        values = []
+        for slide, ((position, velocity, acceleration, engaged), counted) in enumerate(
+            zip(models, counters, strict=True), 1
+        ):
+            sensor = self._sensor(slide, now, shaft.angle_status)
+            values.append(SlideValues(slide, position, velocity, acceleration, engaged, *sensor, counted))
+        return tuple(values)
 
     def cams(self, shaft: ShaftValues) -> tuple[bool, ...]:
         states = []

@@ -11,8 +11,8 @@ LONGEST_STOP = 20.0
 def measure_stop(time: Floats, speed: Floats, standstill: float) -> Stop | None:
     """The braking that ends with the last sample; None for inching, or when its start was not seen.
 
-    Braking starts where the line through 80% and 20% of the running speed reaches 100%. The blows'
-    own dips of speed would spoil any search for the corner itself.
+    Braking starts where an even slowing to 20% of the speed would have lost the same angle against
+    running on. The blows' own dips of speed would spoil any search for the corner itself.
     """
     age, speed = time[-1] - time[::-1], np.abs(speed[::-1])
     fastest = np.maximum.accumulate(speed)
@@ -27,8 +27,12 @@ def measure_stop(time: Floats, speed: Floats, standstill: float) -> Stop | None:
     running = float(before.mean())
     if running < 10 * standstill or before.min() < 0.7 * running:
         return None
-    low, high = np.interp([0.2 * running, 0.8 * running], fastest, age)
-    start = float(high + (high - low) / 3)
-    ages = np.linspace(0, start, 200)
-    angle = float(np.trapezoid(np.interp(ages, age, speed), ages))
-    return Stop(float(time[-1]), running, start, angle)
+
+    def turned(since: float, until: float) -> float:
+        ages = np.linspace(until, since, 200)
+        return float(np.trapezoid(np.interp(ages, age, speed), ages))
+
+    slow, steady = float(np.interp(0.2 * running, fastest, age)), 1.15 * float(corner)
+    lost = running * (steady - slow) - turned(steady, slow)
+    start = slow + lost / (0.4 * running)
+    return Stop(float(time[-1]), running, start, turned(start, 0.0))

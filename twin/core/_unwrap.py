@@ -97,7 +97,7 @@ class Unwrapper:
         self._past.take(max(times.size - _SPEED_SAMPLES - 1, 0))
         step = np.abs(step + tau * laps)
         starts = lost | (step > self._widest_step) | (step > _TOP_SPEED * interval + _SPIKE)
-        epoch = self._epoch + np.cumsum(lost[old - 1 :])
+        epoch = self._epoch + np.cumsum(lost[old - 1 :], dtype=np.float64)
         self._epoch = float(epoch[-1])
         return time, angle, turn, time_sigma, starts[old - 1 :].astype(np.float64), epoch
 

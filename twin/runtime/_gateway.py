@@ -58,7 +58,8 @@ async def check_ports(site: Site) -> None:
 
 
 class Gateway:
-    def __init__(self, twins: Sequence[Twin], site: Site) -> None:
+    def __init__(self, twins: Sequence[Twin], site: Site, listening: asyncio.Event) -> None:
+        self._listening = listening
         self._twins, self._site = {twin.press.name: twin for twin in twins}, site
         self._pipe: asyncio.StreamWriter | None = None
         self._health = LinkHealth()
@@ -74,7 +75,7 @@ class Gateway:
         while True:
             started = now()
             reason = await self._run_once()
-            if len(self.urls) < len(_SERVERS) and (reason or self._health.restarts >= 2):
+            if not self._listening.is_set() and (reason or self._health.restarts >= 2):
                 raise InputError(reason or "the gateway does not start; see the messages above")
             pause = 0.1 if now() - started > 10 else min(2 * pause, 5.0)
             log.warning(
@@ -125,6 +126,8 @@ class Gateway:
                     self._site = self._site.model_copy(update={server: settings})
                     self.urls[server] = url
                     log.info("%s: %s", _SERVERS[server][0], url)
+                    if len(self.urls) == len(_SERVERS):
+                        self._listening.set()
                 case Request():
                     self._requests.add(task := asyncio.create_task(self._answer(message, self._pipe)))
                     task.add_done_callback(self._requests.discard)

@@ -18,15 +18,22 @@ from twin.settings import Site
 log = logging.getLogger("hypotwin")
 
 
-async def serve(twins: Sequence[Twin], site: Site, *, duration: float | None = None) -> bool:
-    """Run until `duration` seconds are up or every twin has ended (True), or until Ctrl-C or SIGTERM (False).
+async def serve(
+    twins: Sequence[Twin],
+    site: Site,
+    *,
+    duration: float | None = None,
+    listening: asyncio.Event | None = None,
+) -> bool:
+    """Run until `duration` is up or every twin has ended (True), or until Ctrl-C or SIGTERM (False).
 
+    `listening` is set once the servers are up.
     A twin that fails leaves the others running; its error is raised at the end.
     """
     ended = asyncio.Event()
     with _signals(ended):
         await check_ports(site)
-        gateway = Gateway(twins, site)
+        gateway = Gateway(twins, site, listening or asyncio.Event())
         terminal = Terminal(twins, gateway.urls)
         # A driver's thread that has to wait the default 5 ms for its turn times its sample that badly.
         sys.setswitchinterval(0.0005)

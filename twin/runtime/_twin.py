@@ -120,7 +120,6 @@ class Twin:
                 self._take(batch)
                 if not self.source.real_time:
                     await self._operator.finish()  # virtual time must not run on while a thread works
-            self._deal_with(self._core.finish())
 
     def _open_storage(self, stack: AsyncExitStack) -> None:
         if self._site is None or self.folder is None:
@@ -140,7 +139,8 @@ class Twin:
         if self._site.recording.enabled:
             from twin.recording import Recorder
 
-            self._recorder = Recorder(self.press, self.folder, self._site.recording)
+            simulated = self.source.simulation is not None
+            self._recorder = Recorder(self.press, self.folder, self._site.recording, simulated=simulated)
             self._recorder.start()
             stack.push_async_callback(asyncio.to_thread, self._recorder.close)
 
@@ -149,6 +149,7 @@ class Twin:
         if self._stop is not None:
             await self._stop.finish()
         self._running = False
+        self._deal_with(self._core.finish())
         if self._unpublished:
             self._publish()
 

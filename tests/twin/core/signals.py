@@ -1,5 +1,6 @@
 """Samples worked out from a given shaft motion, with no use of the simulator or of the law under test."""
 
+from itertools import pairwise
 from math import pi, sqrt, tau
 
 import numpy as np
@@ -77,9 +78,7 @@ def without(block, start, end):
 def feed(core, blocks, start, end, step=0.1):
     """As a live source would: a batch every `step` seconds."""
     edges = np.linspace(start, end, round((end - start) / step) + 1)
-    return merged(
-        [core.feed(Batch(between(blocks, a, b), now=b)) for a, b in zip(edges, edges[1:], strict=False)]
-    )
+    return merged([core.feed(Batch(between(blocks, a, b), now=b)) for a, b in pairwise(edges)])
 
 
 def analyse(press, blocks, **options):

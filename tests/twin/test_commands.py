@@ -1,0 +1,71 @@
+import subprocess
+import sys
+from math import cos, radians, sin, sqrt, tau
+
+import pytest
+
+from twin._examples import DEMO_PRESS
+
+
+def test_law_prints_the_equatorial_equations(cli):
+    rows = cli("law", DEMO_PRESS, "--angles", "0,7.5,-20,45", "--speed", "120 rpm", "--json").json
+    assert len(rows) == 16
+    amplitude, speed = 50 * sqrt(3), 2 * tau
+    for row in (row for row in rows if row["slide"] == 1):
+        phase, driven = 2 * radians(row["angle_deg"]), row["angle_deg"] != 45
+        assert row == {
+            "angle_deg": row["angle_deg"],
+            "slide": 1,
+            "engaged": driven,
+            "position_mm": pytest.approx(amplitude * (1 - cos(phase)) if driven else 40),
+            "velocity_mm_s": pytest.approx(2 * amplitude * sin(phase) * speed * driven),
+            "acceleration_mm_s2": pytest.approx(4 * amplitude * cos(phase) * speed**2 * driven),
+        }
+    assert "20.2611" in cli("law", DEMO_PRESS, "--angles", "20").out
+
+
+def test_law_counts_angles_and_speed_at_the_encoder(cli, tmp_path):
+    geared = tmp_path / "geared.toml"
+    geared.write_text(
+        DEMO_PRESS.read_text() + '[[drive]]\ntype = "gear"\ninput_teeth = 20\noutput_teeth = 60'
+    )
+    slow = cli("law", geared, "--angles", "30", "--speed", "180 rpm", "--json").json[0]
+    direct = cli("law", DEMO_PRESS, "--angles", "10", "--speed", "60 rpm", "--json").json[0]
+    assert slow == pytest.approx(direct | {"angle_deg": 30})
+
+
+def test_check_describes_the_machine(cli):
+    slides = cli("check", DEMO_PRESS, "--json").json["slides"]
+    assert [slide["azimuth_deg"] for slide in slides] == [0, 90, 180, 270]
+    assert [blow["point"] for blow in slides[2]["blows"]] == [3, 1]
+    assert "4 slides" in cli("check", DEMO_PRESS).out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["check", "absent.toml"], "absent.toml: No such file"),
+        (["check", "."], "Is a directory"),
+        (["law", DEMO_PRESS, "--angles", "0,x"], "--angles: 'x'"),
+        (["law", DEMO_PRESS, "--speed", "120"], '"120 rpm"'),
+        (["run", DEMO_PRESS], "has no driver"),
+        (["run", DEMO_PRESS, DEMO_PRESS, "--simulate"], "is taken"),
+        (["run", DEMO_PRESS, "--scenario", "x.toml"], "--simulate"),
+        (["run", "--duration", "soon"], "--duration"),
+        (["journal", DEMO_PRESS, "--data-dir", "nowhere"], "has not run here"),
+    ],
+)
+def test_bad_input_is_a_message_and_status_2(cli, arguments, words):
+    outcome = cli(*arguments)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert words in outcome.err
+
+
+def test_help_loads_no_heavy_library():
+    code = (
+        "import sys, twin.cli; print(*{'numpy', 'pint', 'pydantic', 'asyncua', 'scipy'} & set(sys.modules))"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+        == "\n"
+    )
