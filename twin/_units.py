@@ -62,7 +62,11 @@ def unit_factor(unit: str, si_unit: str) -> float | None:
         return None
     wanted = _registry().Quantity(1.0, si_unit).to_root_units()
     # Root units keep the radian, so that "5 %" is no angle and "2 Hz" no shaft speed.
-    return float(given.magnitude / wanted.magnitude) if given.units == wanted.units else None
+    if given.units != wanted.units:
+        return None
+    factor = float(given.magnitude / wanted.magnitude)
+    # To pint "Grad" is a gigaradian and "Mm" a megametre, which nobody means.
+    return None if factor >= 1e6 and si_unit in ("m", "rad", "s") else factor
 
 
 def quantity(text: object, si_unit: str) -> float:

@@ -13,11 +13,20 @@ DEMO = DEMO_PRESS.read_text()
 @pytest.mark.parametrize(
     ("text", "unit", "value"),
     [
-        ("0.05 mm", "m", 5e-5), ("50µm", "m", 5e-5), ("50 μm", "m", 5e-5), ("0,05 mm", "m", 5e-5),
-        ("2 in", "m", 0.0508), ("−90°", "rad", -pi / 2), ("0.5 turn", "rad", pi), ("120 rpm", "rad/s", 4 * pi),
-        ("10s", "s", 10), ("2 min", "s", 120), ("2 kHz", "Hz", 2000), ("500 mm / s", "m/s", 0.5),
+        ("0.05 mm", "m", 5e-5),
+        ("50µm", "m", 5e-5),
+        ("50 μm", "m", 5e-5),
+        ("0,05 mm", "m", 5e-5),
+        ("2 in", "m", 0.0508),
+        ("−90°", "rad", -pi / 2),
+        ("0.5 turn", "rad", pi),
+        ("120 rpm", "rad/s", 4 * pi),
+        ("10s", "s", 10),
+        ("2 min", "s", 120),
+        ("2 kHz", "Hz", 2000),
+        ("500 mm / s", "m/s", 0.5),
     ],
-)  # fmt: skip
+)
 def test_quantities(text, unit, value):
     assert quantity(text, unit) == pytest.approx(value)
 
@@ -25,10 +34,22 @@ def test_quantities(text, unit, value):
 @pytest.mark.parametrize(
     ("text", "unit"),
     [
-        (40, "m"), ("40", "m"), ("mm", "m"), ("40 kg", "m"), ("5 %", "rad"), ("2 Hz", "rad/s"), ("1,500 mm", "m"),
-        ("9**9**9 mm", "m"), ("1e999 mm", "m"), ("nan mm", "m"), (True, "m"), ("4 mm mm", "m"),
+        (40, "m"),
+        ("40", "m"),
+        ("mm", "m"),
+        ("40 kg", "m"),
+        ("40 Mm", "m"),
+        ("5 Grad", "rad"),
+        ("5 %", "rad"),
+        ("2 Hz", "rad/s"),
+        ("1,500 mm", "m"),
+        ("9**9**9 mm", "m"),
+        ("1e999 mm", "m"),
+        ("nan mm", "m"),
+        (True, "m"),
+        ("4 mm mm", "m"),
     ],
-)  # fmt: skip
+)
 def test_what_is_no_such_quantity_is_refused(text, unit):
     with pytest.raises(ValueError, match=r"write|use|too large"):
         quantity(text, unit)
@@ -37,7 +58,7 @@ def test_what_is_no_such_quantity_is_refused(text, unit):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("stroke = \"40 mm\"", "strok = \"40 mm\"", ["mechanism.strok", "did you mean 'stroke'"]),
+        ('stroke = "40 mm"', 'strok = "40 mm"', ["mechanism.strok", "did you mean 'stroke'"]),
         ('"40 mm"', "40", ["mechanism.stroke", '"40 mm"']),
         ('"40 mm"', "40 mm", ["line 10", "quotes"]),
         ('"40 mm"', '"400 mm"', ["mechanism.stroke", "173.205 mm"]),
@@ -52,9 +73,13 @@ def test_what_is_no_such_quantity_is_refused(text, unit):
         ('"0.05 mm"', '"-1 mm"', ["monitor.tolerance", "greater than 0"]),
         ('"0.05 mm"', '"0.05 mm"\nwarning = "1 mm"', ["monitor", "warning must be smaller"]),
         ('name = "demo"', "", ["name", "missing"]),
-        ("[encoder]", '[[drive]]\ntype = "gear"\ninput_teeth = 0\noutput_teeth = 2\n[encoder]', ["drive[1].input_teeth"]),
+        (
+            "[encoder]",
+            '[[drive]]\ntype = "gear"\ninput_teeth = 0\noutput_teeth = 2\n[encoder]',
+            ["drive[1].input_teeth"],
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_bad_press_file_names_the_file_the_key_and_the_mend(old, new, words):
     with pytest.raises(InputError) as refusal:
         parse_press(DEMO.replace(old, new), "line-3.toml")

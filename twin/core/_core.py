@@ -1,6 +1,7 @@
 """The core: takes batches of samples, and works through them in time order."""
 
 import math
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -9,12 +10,11 @@ import numpy as np
 from drivers import ENCODER, Quality
 from kinematics import Floats
 from twin._errors import InputError
-from twin.core._alarms import AlarmList, Happening
+from twin.core._alarms import AlarmList
 from twin.core._baseline import Baseline
 from twin.core._conditions import conditions_of
-from twin.core._deviation import NEIGHBOURS, Comparison, Sensor
+from twin.core._deviation import Comparator, Comparison
 from twin.core._devices import DeviceWatch
-from twin.core._estimate import ShaftEstimator
 from twin.core._inputs import (
     Acknowledge,
     Batch,
@@ -25,16 +25,23 @@ from twin.core._inputs import (
     SetUp,
     UseBaseline,
 )
+from twin.core._intake import Intake
 from twin.core._latest import Latest
+from twin.core._pattern import Pattern
 from twin.core._results import Finding, Results, Stroke
 from twin.core._rotation import RotationWatch
+from twin.core._sensors import Readings
 from twin.core._shaft import ShaftMotion, main_shaft
 from twin.core._slide import SlideWatch
 from twin.core._snapshot import Counters, Snapshot
+from twin.core._strokes import StrokeFinder
 from twin.core._tracks import merged, shaft_track
 from twin.core._turn import TurnFinder
 from twin.core.diagnosis import Diagnosis
 from twin.settings import Press
+
+_SAMPLES_AT_ONCE = 60_000  # keeps the arrays in the processor's cache
+_NONE = np.empty(0)
 
 
 class Core:
@@ -55,20 +62,19 @@ class Core:
     ) -> None:
         self.press = press
         self._alarms = AlarmList(latch=press.monitor.latch)
-        self._estimator = ShaftEstimator(press)
-        self._turn = TurnFinder(press)
-        self._slides = [
-            SlideWatch(press, n + 1, self._alarms, self._deliver) for n in range(press.law.slides)
-        ]
-        self._sensors = {watch.slide: watch.sensor for watch in self._slides if watch.sensor}
+        self._intake = Intake(press)
+        self._estimator = self._intake.estimator
+        pattern = Pattern(press.law)
+        self._turn = TurnFinder(press, pattern)
+        self._comparator = Comparator(pattern, press.monitor)
+        self._finder = StrokeFinder(press, pattern)
+        self._slides = [SlideWatch(press, grid, self._alarms, self._deliver) for grid in pattern.grids]
         self._rotation = RotationWatch(press, self._alarms)
         self._devices = DeviceWatch(press, self._alarms) if live else None
         self._diagnosis = Diagnosis(press)
         self._latest = Latest(press)
-        self._start = self._until = self._now = -math.inf
         self._windows: list[Results] = []
         self._encoder_turn = 0
-        self._late = 0
         self._use(baseline)
         if state is not None:
             self._restore(state)
@@ -76,24 +82,17 @@ class Core:
     @property
     def late_samples(self) -> int:
         """Samples dropped because they came out of order, or after their time had been judged."""
-        return (
-            self._late + self._estimator.order.refused + sum(s.order.refused for s in self._sensors.values())
-        )
+        return self._intake.late_samples
 
     @property
     def _time(self) -> float:
-        return self._until if self._until > -math.inf else 0.0
+        return self._intake.done if self._intake.done > -math.inf else 0.0
 
     def feed(self, batch: Batch) -> Results:
-        for block in batch.samples:
-            receiver = self._estimator if block.channel == ENCODER else self._sensors.get(block.channel)
-            if receiver is not None and len(block):
-                receiver.add(block)
+        self._intake.add(batch)
         if self._devices:
             self._devices.hear(batch.devices)
-        if batch.now is not None:
-            self._now = max(self._now, batch.now)
-        self._advance(self._now)
+        self._advance(self._intake.now)
         for instruction in batch.instructions:
             self._follow(instruction)
         return self._hand_over()
@@ -146,89 +145,73 @@ class Core:
         return results
 
     def _advance(self, now: float) -> None:
-        queues = [self._estimator.readings, *(sensor.queue for sensor in self._sensors.values())]
-        if self._start == -math.inf or (self._until == self._start and self._now == -math.inf):
-            firsts = [float(queue.time[0]) for queue in queues if len(queue)]
-            self._start = self._until = min(firsts, default=self._now)
-            if self._start == -math.inf:
-                return
-        heard_since = now - self.press.monitor.stale_after
-        silent_at_start = self._start < heard_since
-        shaft_ready = self._estimator.advance(now)
-        if silent_at_start and self._estimator.order.newest - self.press.encoder.latency < heard_since:
-            shaft_ready = math.inf
-        until = min(
-            [shaft_ready]
-            + [
-                sensor.ready(shaft_ready, silent=silent_at_start and sensor.newest < heard_since)
-                for sensor in self._sensors.values()
-            ]
-        )
-        if until == math.inf:
-            ends = [math.nextafter(queue.time[-1], math.inf) for queue in queues if len(queue)]
-            until = max([self._now, *ends])
-        for queue in queues:
-            if len(queue) and queue.time[0] < self._until:
-                self._late += queue.take(queue.count_before(self._until))[0].size
-        while self._until < until:
-            epoch, next_epoch = self._estimator.epoch_from(self._until)
+        intake = self._intake
+        until = intake.watermark(now)
+        most = _SAMPLES_AT_ONCE // max(len(intake.sensors), 1)
+        while intake.done < until:
+            epoch, next_epoch = self._estimator.epoch_from(intake.done)
             self._turn.enter(epoch, counts_turns=self._estimator.counts_turns)
-            decision = self._turn.next_decision(self._until) if epoch >= 0 else math.inf
-            self._work(min(until, next_epoch, decision))
-            if self._until == decision:
+            decision = (
+                self._turn.next_decision(intake.sensor_time(0)) if self._turn.offset is None else math.inf
+            )
+            self._work(min(until, next_epoch, decision, intake.sensor_time(most)))
+            if intake.done == decision:
                 self._turn.decide()
-        self._estimator.forget_before(self._until)
+        self._estimator.forget_before(intake.done - self.press.monitor.stale_after)
 
     def _work(self, until: float) -> None:
         """Everything from the watermark up to `until`, which lies within one state of the turn."""
-        start, self._until = self._until, until
+        start, self._intake.done = self._intake.done, until
         self._windows.append(results := Results(until))
         knots = self._shaft_at(self._estimator.knot_times(start, until))
         happenings = self._rotation.watch(knots, self._estimator.resolution, results.stops)
-        readings = self._estimator.readings
-        count = readings.count_before(until)
-        # With the neighbours' times too, so that sensors on the encoder's own clock share this estimate.
-        shaft = self._shaft_at(readings.time[: count + NEIGHBOURS])
-        time, quality = readings.take(count)
-        if count:
-            results.shaft = shaft_track(shaft, quality)
-            self._latest.note_shaft(results.shaft)
-        alive = shaft.moving_known[:count] | (quality == Quality.UNREFERENCED)
-        happenings += self._check_device(ENCODER, start, time[alive])
-        for watch in self._slides:
-            comparison = None
-            if watch.sensor is not None:
-                valid = time[:0]
-                if count := watch.sensor.queue.count_before(until):
-                    shaft, comparison = self._compare(watch, watch.sensor, count, shaft)
-                    results.slides.append(comparison.track)
-                    valid = comparison.track.time[~np.isnan(comparison.track.measured)]
-                happenings += self._check_device(watch.slide, start, valid)
-            happenings += watch.watch(knots, comparison)
+        valid = {ENCODER: self._follow_shaft(results)}
+        passes = self._finder.cut(knots)
+        comparison = self._compare()
+        for measures in self._finder.gather(passes, comparison):
+            watch = self._slides[measures.passage.row * len(self._slides) // len(self.press.law.blows)]
+            happenings.append((measures.passage.end, partial(watch.judge, measures)))
+        if comparison is not None:
+            results.slides = comparison.tracks
+            monitor = self.press.monitor
+            margin = monitor.tolerance - (monitor.warning or monitor.tolerance)
+            inside = np.abs(comparison.deviation) + margin <= comparison.limit
+            troubled = set(comparison.readings.slide[~inside].tolist())
+            for track in comparison.tracks:
+                calm = track.slide - 1 not in troubled
+                happenings += self._slides[track.slide - 1].watch(track, passes.of(track.slide), calm=calm)
+                valid[track.slide] = track.time if calm else track.time[~np.isnan(track.measured)]
+                self._latest.note_slide(track)
+        if self._devices is not None:
+            for channel in self.press.channels:
+                happenings += self._devices.watch(channel, start, valid.get(channel, _NONE), until)
         happenings.sort(key=itemgetter(0))
         for _, action in happenings:
             action()
-        if time.size and self.press.encoder_turns > 1:
-            estimate = self._estimator.at(time[-1:])
-            self._encoder_turn = int(estimate.turn[0] + estimate.angle[0] // math.tau)
 
-    def _compare(
-        self, watch: SlideWatch, sensor: Sensor, count: int, shaft: ShaftMotion
-    ) -> tuple[ShaftMotion, Comparison]:
-        time, measured, _ = sensor.queue.columns
+    def _follow_shaft(self, results: Results) -> Floats:
+        """Add the shaft's track to `results`. Gives the times at which the encoder showed itself alive."""
+        readings = self._estimator.readings
+        time, quality = readings.take(readings.count_before(self._intake.done))
+        if not time.size:
+            return time
+        estimate = self._estimator.at(time)
+        results.shaft = shaft_track(main_shaft(self.press, time, estimate, self._turn.offset), quality)
+        self._latest.note_shaft(results.shaft)
+        self._encoder_turn = int(estimate.turn[-1] + estimate.angle[-1] // math.tau)
+        return time.compress(estimate.known | (quality == Quality.UNREFERENCED.value))
+
+    def _compare(self) -> Comparison | None:
+        readings = Readings.take(list(self._intake.sensors.values()), self._intake.done)
+        if readings is None:
+            return None
         if self._turn.offset is None:
-            self._turn.weigh(watch.grid, time[:count], measured[:count], self._estimator.at(time[:count]))
-        if not np.array_equal(time[: count + NEIGHBOURS], shaft.time):
-            shaft = self._shaft_at(time[: count + NEIGHBOURS])
-        comparison = sensor.compare(count, shaft)
-        self._latest.note_slide(comparison.track)
-        return shaft, comparison
+            self._turn.weigh(readings, self._estimator.at(readings.time))
+        shaft = self._shaft_at(readings.time[: readings.time.size // readings.clocks])
+        return self._comparator.compare(readings, shaft.repeated(readings.clocks))
 
     def _shaft_at(self, time: Floats) -> ShaftMotion:
         return main_shaft(self.press, time, self._estimator.at(time), self._turn.offset)
-
-    def _check_device(self, channel: int, start: float, valid: Floats) -> list[Happening]:
-        return self._devices.watch(channel, start, valid, self._until) if self._devices else []
 
     def _deliver(self, stroke: Stroke) -> None:
         self._windows[-1].strokes.append(stroke)
@@ -254,8 +237,8 @@ class Core:
             case SetUp(on):
                 self._rotation.set_up = on
                 self._diagnosis.restart()
-                for watch in self._slides:
-                    watch.set_up(on)
+                for watch, passage in zip(self._slides, self._finder.under_way, strict=True):
+                    watch.set_up(on, passage)
             case UseBaseline(baseline):
                 self._use(baseline)
 
@@ -263,6 +246,7 @@ class Core:
         if baseline is not None and (reason := baseline.misfit(self.press)):
             raise InputError(f"baseline {baseline.job!r} does not fit {self.press.source}: {reason}")
         self.baseline = baseline
+        self._comparator.use(baseline)
         self._diagnosis.restart()
         for watch in self._slides:
             watch.use(baseline.slides.get(watch.slide) if baseline else None)

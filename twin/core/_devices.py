@@ -39,8 +39,10 @@ class DeviceWatch:
         if math.isnan(deadline):
             deadline = start + max(_TIME_TO_CONNECT, self._patience)
         happenings: list[Happening] = []
-        gaps = np.flatnonzero(valid[1:] - valid[:-1] > self._patience) + 1
-        for stretch in np.split(valid, gaps) if gaps.size else [valid] if valid.size else []:
+        stretches = [valid] if valid.size else []
+        if stretches and valid[-1] - valid[0] > self._patience:
+            stretches = np.split(valid, np.flatnonzero(np.diff(valid) > self._patience) + 1)
+        for stretch in stretches:
             if stretch[0] > deadline:
                 happenings.append((deadline, partial(self._lose, channel, deadline)))
                 trusted_from = math.nan

@@ -59,11 +59,11 @@ class ShaftEstimator:
         return self._unwrapper.counts_turns
 
     def add(self, block: Samples) -> None:
-        block = block[self.order.admit(block.time)]
+        block = self.order.admit(block)
         time = block.time - self._mounting.latency
-        quality = np.where(np.isfinite(block.value), block.quality, Quality.FLAGGED)
+        quality = np.where(np.isfinite(block.value), block.quality, Quality.FLAGGED.value)
         self.readings.append(time, quality.astype(np.float64))
-        good = quality == Quality.GOOD
+        good = quality == Quality.GOOD.value
         if not good.all():
             block, time = block[good], time[good]
         angle = self._mounting.direction * (block.value - self._mounting.zero)
@@ -154,12 +154,10 @@ class ShaftEstimator:
             self._pieces = None
 
     def at(self, time: Floats) -> Estimate:
-        """The estimate at rising times."""
+        """The estimate at any times not yet forgotten."""
         if self._pieces is None:
             self._pieces = self._blend()
-        bounds = np.empty(len(self._knots) + 2, dtype=np.int64)
-        bounds[0], bounds[1:-1], bounds[-1] = 0, time.searchsorted(self._knots.time), time.size
-        table = np.repeat(self._pieces, bounds[1:] - bounds[:-1], axis=1)
+        table = self._pieces.take(self._knots.time.searchsorted(time, side="right"), axis=1)
         start, length, turn, a0, a1, a2, a3, speed, speed_rise, b0, b1, sigma, gap, time_sigma = table
         u = time - start
         known = u <= length

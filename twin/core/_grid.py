@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kinematics import Floats, Integers, Law
+from kinematics import Floats, Law
 
 BINS = 88
 _REST_BINS = 12
@@ -29,10 +29,6 @@ class StrokeGrid:
             closes = self.release + np.clip((apart - self.release + self.pick_up) / 2, 1e-9, self.release / 2)
         self._opens = np.roll(closes - apart, 1)
         self._closes = closes
-        laps = law.period * np.array([[-1], [0], [1]])
-        self._all_centres = (centres + laps).ravel()
-        self._all_closes = (centres + closes + laps).ravel()[:-1]
-        self._all_rows = np.tile(np.arange(centres.size), 3)
 
         self.driven = slice(_REST_BINS, BINS - _REST_BINS) if self.rests else slice(0, BINS)
         self.zones = (
@@ -40,9 +36,7 @@ class StrokeGrid:
             if self.rests
             else (self.driven,)
         )
-        edges = np.array([self._edges(row) for row in range(centres.size)])
-        self._driven_from = float(edges[0, self.driven.start])
-        self._bins_per_radian = 1 / float(edges[0, self.driven.start + 1] - self._driven_from)
+        self.edges = edges = np.array([self._edges(row) for row in range(centres.size)])
         self.angles: Floats = (edges[:, :-1] + edges[:, 1:]) / 2
         self.model = self.position(self.angles)
         distance = np.abs(self.angles[0])
@@ -50,27 +44,8 @@ class StrokeGrid:
         near = (near & (distance < 0.5)) | (distance <= np.sort(distance)[3])
         self.near_dead_centre = slice(int(near.argmax()), BINS - int(near[::-1].argmax()))
 
-    def locate(self, angle: Floats) -> tuple[Integers, Floats]:
-        """For main-shaft angles within the period: the blow's row, and the angle from its dead centre."""
-        index = self._all_closes.searchsorted(angle)
-        return self._all_rows.take(index), angle - self._all_centres.take(index)
-
     def position(self, offset: Floats) -> Floats:
         return self.law.profile(np.clip(offset, self.pick_up, self.release) if self.rests else offset)[0]
-
-    def coordinate(self, row: Integers, offset: Floats) -> Floats:
-        """The place among the bins, from 0 up to `BINS`; bin n spans n to n + 1."""
-        place: Floats = (offset - self._driven_from) * self._bins_per_radian
-        if self.rests:
-            before = _REST_BINS / np.maximum((self.pick_up - self._opens) * self._bins_per_radian, 1e-9)
-            after = _REST_BINS / ((self._closes - self.release) * self._bins_per_radian)
-            inside = np.clip(place, 0, BINS - 2 * _REST_BINS)
-            place -= inside
-            place *= np.where(place < 0, before.take(row), after.take(row))
-            place += inside
-            place += _REST_BINS
-        np.clip(place, 0, BINS - 1e-6, out=place)
-        return place
 
     def covered(self, count: Floats) -> np.ndarray:
         """Whether each fifth of the driven part holds a sample, for counts with bins on the last axis."""
@@ -83,4 +58,5 @@ class StrokeGrid:
         if not self.rests:
             return np.linspace(corners[0], corners[1], BINS + 1)
         corners[1:1] = [self.pick_up, self.release]
-        return np.interp(np.arange(BINS + 1), [0, _REST_BINS, BINS - _REST_BINS, BINS], corners)
+        bins = np.arange(BINS + 1, dtype=np.float64)
+        return np.asarray(np.interp(bins, [0, _REST_BINS, BINS - _REST_BINS, BINS], corners))

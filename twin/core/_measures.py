@@ -8,13 +8,14 @@ import numpy as np
 
 from kinematics import Floats
 from twin.core._grid import StrokeGrid
+from twin.core._pattern import Pattern
 from twin.core._results import Trace
 
 SUMS = 7
 """Per bin: count, then Σ of deviation, its square, limit, speed, base limit and expected residual."""
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Passage:
     """What the shaft alone tells of one pass through a stroke."""
 
@@ -23,6 +24,8 @@ class Passage:
     end: float = math.nan
     speed: float = math.nan
     forming_speed: float = math.nan
+    complete: bool = False
+    """It crossed the dead centre and left forwards: it is a stroke."""
 
 
 class Measures(NamedTuple):
@@ -41,20 +44,20 @@ class Measures(NamedTuple):
     time_sigma: float
 
 
-def measure(grid: StrokeGrid, passages: list[Passage], sums: Floats, extremes: Floats) -> list[Measures]:
-    count = sums[:, 0]
+def measure(pattern: Pattern, passages: list[Passage], sums: Floats, totals: Floats) -> list[Measures]:
+    grid, count = pattern.grid, sums[0]
     with np.errstate(invalid="ignore", divide="ignore"):
-        deviation, square, limit, speed, _, expected = (sums[:, 1:] / count[:, None]).transpose(1, 0, 2)
+        deviation, square, limit, speed, _, expected = sums[1:] / count
         spread = np.sqrt(np.maximum(square - deviation * deviation, 0.0))
         total = count.sum(axis=1)
-        peak = np.where(extremes[:, 0] >= -extremes[:, 1], extremes[:, 0], extremes[:, 1]) * (total / total)
+        peak = np.where(totals[0] >= -totals[1], totals[0], totals[1]) * (total / total)
         figures = np.array(
             [
                 *_dead_centre(grid, sums[:, :, grid.near_dead_centre]),
                 peak,
-                np.sqrt(sums[:, 2].sum(axis=1) / total),
-                extremes[:, 2] / total,
-                extremes[:, 3] / total,
+                np.sqrt(sums[2, :, grid.driven].sum(axis=1) / count[:, grid.driven].sum(axis=1)),
+                totals[2] / total,
+                totals[3] / total,
             ]
         )
     results = []
@@ -62,7 +65,7 @@ def measure(grid: StrokeGrid, passages: list[Passage], sums: Floats, extremes: F
     for n, (passage, covered, samples, numbers) in enumerate(by_stroke):
         trace = None
         if samples:
-            angle, model = grid.angles[passage.row], grid.model[passage.row]
+            angle, model = pattern.angles[passage.row], pattern.model[passage.row]
             trace = Trace(angle, model, expected[n], deviation[n], spread[n], limit[n], speed[n], count[n])
         results.append(Measures(passage, trace, covered, *numbers))
     return results
@@ -74,13 +77,13 @@ def _dead_centre(grid: StrokeGrid, sums: Floats) -> tuple[Floats, ...]:
     A timing error only moves the parabola sideways, so the height holds where single samples are in doubt.
     """
     x = grid.angles[0, grid.near_dead_centre]
-    count, totals = sums[:, 0], sums.sum(axis=2).T
+    count, totals = sums[0], sums.sum(axis=2)
     n = totals[0]
     _, mean, square, limit, _, base, expected = totals / n
     centre = count @ x / n
     variance = count @ (x * x) / n - centre * centre
     fitted = (n >= 4) & (count @ (x < 0) > 0) & (count @ (x > 0) > 0)
-    b = np.where(fitted, (sums[:, 1] @ x / n - centre * mean) / variance, 0.0)
+    b = np.where(fitted, (sums[1] @ x / n - centre * mean) / variance, 0.0)
     angle = -b / float(grid.law.profile(0.0)[2])
     has_vertex = fitted & (np.abs(angle) < 2 * np.abs(x).max())
     height = mean - b * centre + np.where(has_vertex, b * angle / 2, 0.0)

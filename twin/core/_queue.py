@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from drivers import Samples
 from kinematics import Floats
 
 
@@ -36,20 +37,20 @@ class Queue:
 
 
 class TimeOrder:
-    """Finds the samples of one channel that do not move time forward."""
+    """Drops the samples of one channel that do not move time forward."""
 
     def __init__(self) -> None:
         self.newest = -math.inf
         self.refused = 0
 
-    def admit(self, time: Floats) -> np.ndarray | slice:
-        """The rows to keep."""
+    def admit(self, block: Samples) -> Samples:
+        time = block.time
         if time[0] > self.newest and math.isfinite(time[-1]) and (time[1:] > time[:-1]).all():
             self.newest = float(time[-1])
-            return slice(None)
+            return block
         finite = np.where(np.isfinite(time), time, -np.inf)
         reached = np.maximum.accumulate(np.concatenate([[self.newest], finite]))
         keep = finite > reached[:-1]
         self.newest = float(reached[-1])
         self.refused += int(keep.size - keep.sum())
-        return keep
+        return block[keep]

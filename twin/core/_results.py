@@ -106,6 +106,7 @@ class Stroke:
     peak: float
     """The deviation of largest size, with its sign."""
     rms: float
+    """Of the deviation while the slide is driven."""
     angle_sigma: float
     """The mean uncertainty of the main shaft's angle, timing aside."""
     time_sigma: float

@@ -1,6 +1,6 @@
 """The main shaft: the encoder's estimate, placed in the pattern and carried through the drive train."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import tau
 
 import numpy as np
@@ -22,6 +22,11 @@ class ShaftMotion:
     time_sigma: Floats
     moving_known: Flags
     known: Flags
+
+    def repeated(self, times: int) -> "ShaftMotion":
+        if times == 1:
+            return self
+        return ShaftMotion(*(np.tile(getattr(self, field.name), times) for field in fields(self)))
 
 
 def main_shaft(press: Press, time: Floats, estimate: Estimate, turn_offset: int | None) -> ShaftMotion:

@@ -8,14 +8,11 @@ import numpy as np
 from twin.core._alarms import AlarmList, Happening
 from twin.core._baseline import SlideBaseline
 from twin.core._confirm import Confirmation
-from twin.core._deviation import Comparison, Sensor
 from twin.core._drift import Drift
 from twin.core._grid import StrokeGrid
-from twin.core._measures import Measures
-from twin.core._results import Condition, Kind, Stroke, Verdict
-from twin.core._shaft import ShaftMotion
+from twin.core._measures import Measures, Passage
+from twin.core._results import Condition, Kind, SlideTrack, Status, Stroke, Verdict
 from twin.core._snapshot import Counters
-from twin.core._strokes import StrokeFinder
 from twin.settings import Press
 
 _DEAD_CENTRE_SIGMAS = 5.0
@@ -27,19 +24,16 @@ class _Threshold:
     def __init__(self, press: Press, condition: Condition, margin: float) -> None:
         self.condition, self.margin = condition, margin
         self.confirmation = Confirmation(press.monitor.confirm_time, press.monitor.confirm_samples)
-        self.passed_in = -1  # the latest pass in which it was passed
+        self.passed_in: Passage | None = None
         self.quiet_strokes = 0
 
 
 class SlideWatch:
     def __init__(
-        self, press: Press, slide: int, alarms: AlarmList, deliver: Callable[[Stroke], None]
+        self, press: Press, grid: StrokeGrid, alarms: AlarmList, deliver: Callable[[Stroke], None]
     ) -> None:
-        self.slide, self._monitor, self._alarms, self._deliver = slide, press.monitor, alarms, deliver
-        self.grid = StrokeGrid(press.law, slide)
-        self.sensor = Sensor(press, self.grid) if slide in press.sensors else None
-        self._finder = StrokeFinder(press, self.grid)
-        self._passes = 0
+        self._grid, self._monitor, self._alarms, self._deliver = grid, press.monitor, alarms, deliver
+        self.slide = slide = grid.slide
         self._alarm = _Threshold(press, Condition(Kind.DEVIATION, slide), 0.0)
         self._thresholds = [self._alarm]
         if press.monitor.warning is not None:
@@ -48,94 +42,90 @@ class SlideWatch:
         self._drifting = Condition(Kind.DRIFT, slide)
         self.strokes = self.good = self.bad = 0
         self.use(None)
-        self._set_up, self._unjudged_pass = False, -1
+        self._set_up = False
+        self._unjudged: Passage | None = None
 
     @property
     def counters(self) -> Counters:
         return Counters(self.strokes, self.good, self.bad)
 
     def use(self, baseline: SlideBaseline | None) -> None:
-        if self.sensor is not None:
-            self.sensor.baseline = baseline
         self._scatter = (
-            [0.0] * len(self.grid.blows) if baseline is None else baseline.dead_centre_scatter.tolist()
+            [0.0] * len(self._grid.blows) if baseline is None else baseline.dead_centre_scatter.tolist()
         )
-        self._drifts = [Drift(self._monitor.drift_size) for _ in self.grid.blows]
+        self._drifts = [Drift(self._monitor.drift_size) for _ in self._grid.blows]
         self._calm_strokes = 0
 
-    def set_up(self, on: bool) -> None:
+    def set_up(self, on: bool, under_way: Passage) -> None:
         if on or self._set_up:
-            self._unjudged_pass = self._passes
+            self._unjudged = under_way
         self._set_up = on
         for threshold in self._thresholds:
             threshold.confirmation.reset()
 
-    def watch(self, knots: ShaftMotion, comparison: Comparison | None) -> list[Happening]:
-        cuts = self._finder.cut(knots)
+    def watch(self, track: SlideTrack, passages: list[Passage], *, calm: bool) -> list[Happening]:
+        """`calm` says that every sample of the track has a deviation, and none is near a limit."""
         happenings: list[Happening] = []
-        for number, measures in zip(cuts.complete, self._finder.gather(cuts, comparison), strict=True):
-            happenings.append((measures.passage.end, partial(self._judge, self._passes + number, measures)))
-        if comparison is not None and not self._set_up:
-            track = comparison.track
-            time, deviation, limit = track.time, track.deviation, track.limit
-            if not comparison.good.all():
-                time, deviation, limit = (
-                    time[comparison.good],
-                    deviation[comparison.good],
-                    limit[comparison.good],
-                )
-            for threshold in self._thresholds:
-                bound = limit - threshold.margin if threshold.margin else limit
-                side = (deviation > bound).view(np.int8) - (deviation < -bound).view(np.int8)
-                if (rows := threshold.confirmation.lasting(time, side)).size:
-                    numbers, firsts = np.unique(
-                        cuts.times.searchsorted(time[rows], side="right"), return_index=True
-                    )
-                    for number, row in zip(numbers.tolist(), rows[firsts].tolist(), strict=True):
-                        facts = (
-                            self._passes + number,
-                            float(time[row]),
-                            float(deviation[row]),
-                            float(bound[row]),
-                        )
-                        happenings.append((facts[1], partial(self._passed, threshold, *facts)))
-        self._passes += cuts.times.size
+        for threshold in self._thresholds:
+            if calm or self._set_up:
+                threshold.confirmation.reset()
+                continue
+            good = track.status == Status.GOOD.value
+            time, deviation, limit = (
+                track.time[good],
+                track.deviation[good],
+                track.limit[good] - threshold.margin,
+            )
+            side = (deviation > limit).view(np.int8) - (deviation < -limit).view(np.int8)
+            if (rows := threshold.confirmation.lasting(time, side)).size:
+                ends = np.array([passage.end for passage in passages[:-1]])
+                numbers, firsts = np.unique(ends.searchsorted(time[rows], side="right"), return_index=True)
+                for number, row in zip(numbers.tolist(), rows[firsts].tolist(), strict=True):
+                    facts = (time.item(row), deviation.item(row), limit.item(row))
+                    happenings.append((facts[0], partial(self._passed, threshold, passages[number], *facts)))
         return happenings
 
     def _passed(
-        self, threshold: _Threshold, number: int, time: float, deviation: float, limit: float, where: str = ""
+        self,
+        threshold: _Threshold,
+        passage: Passage,
+        time: float,
+        deviation: float,
+        limit: float,
+        where: str = "",
     ) -> None:
-        threshold.passed_in, threshold.quiet_strokes = number, 0
+        threshold.passed_in, threshold.quiet_strokes = passage, 0
         if threshold is self._alarm or not self._alarms.present(self._alarm.condition):
             size = f"{deviation * 1e3:+.3f} mm{where}, limit {limit * 1e3:.3f} mm"
             self._alarms.raise_(
                 threshold.condition, time, f"slide {self.slide} deviates by {size}", deviation, limit
             )
 
-    def _judge(self, number: int, measures: Measures) -> None:
+    def judge(self, measures: Measures) -> None:
         passage, shift = measures.passage, measures.dead_centre_deviation
-        watched = not self._set_up and number != self._unjudged_pass
+        watched = not self._set_up and passage is not self._unjudged
         verdict = Verdict.NOT_JUDGED
         if watched:
             for threshold in self._thresholds:
                 limit = measures.dead_centre_limit - threshold.margin
                 if abs(shift) > limit + _DEAD_CENTRE_SIGMAS * measures.dead_centre_sigma:
-                    self._passed(threshold, number, passage.end, shift, limit, " at dead centre")
-                elif measures.covered and threshold.passed_in != number:
+                    self._passed(threshold, passage, passage.end, shift, limit, " at dead centre")
+                elif measures.covered and threshold.passed_in is not passage:
                     self._calm_down(threshold, measures)
-            if self._alarm.passed_in == number:
+            if self._alarm.passed_in is passage:
                 verdict = Verdict.BAD
             elif measures.covered:
                 verdict = Verdict.GOOD
             self._follow_drift(measures)
         self.strokes += 1
+        blow = passage.row % len(self._drifts)
         self.good += verdict is Verdict.GOOD
         self.bad += verdict is Verdict.BAD
         self._deliver(
             Stroke(
                 slide=self.slide,
-                point=self.grid.blows[passage.row].point,
-                blow=self.grid.blow_numbers[passage.row],
+                point=self._grid.blows[blow].point,
+                blow=self._grid.blow_numbers[blow],
                 number=self.strokes,
                 time=passage.time,
                 end=passage.end,
@@ -157,7 +147,7 @@ class SlideWatch:
     @property
     def _strokes_to_clear(self) -> int:
         # Every point must have had its turn, or a fault of one point would come and go.
-        return max(self._monitor.clear_strokes, len(self.grid.blows))
+        return max(self._monitor.clear_strokes, len(self._grid.blows))
 
     def _calm_down(self, threshold: _Threshold, measures: Measures) -> None:
         if measures.trace is None or not self._alarms.present(threshold.condition):
@@ -177,8 +167,9 @@ class SlideWatch:
 
     def _follow_drift(self, measures: Measures) -> None:
         passage, shift = measures.passage, measures.dead_centre_deviation
-        drift = self._drifts[passage.row]
-        lasting = drift.add(shift, max(measures.dead_centre_sigma, self._scatter[passage.row]))
+        blow = passage.row % len(self._drifts)
+        drift = self._drifts[blow]
+        lasting = drift.add(shift, max(measures.dead_centre_sigma, self._scatter[blow]))
         self._calm_strokes = self._calm_strokes + measures.covered if drift.calm else 0
         if self._calm_strokes >= self._strokes_to_clear:
             self._alarms.clear(self._drifting, passage.end)

@@ -15,17 +15,16 @@ Track = TypeVar("Track", ShaftTrack, SlideTrack)
 
 
 def shaft_track(shaft: ShaftMotion, quality: Floats) -> ShaftTrack:
-    """The leading rows of `shaft`, one for each encoder sample of the given quality."""
-    rows = slice(0, quality.size)
-    angle, speed, acceleration = shaft.angle[rows], shaft.speed[rows], shaft.acceleration[rows]
+    """The shaft at encoder samples of the given quality."""
+    angle, speed, acceleration = shaft.angle, shaft.speed, shaft.acceleration
     status = np.zeros(quality.size, dtype=np.uint8)
-    if not (known := shaft.known[rows]).all():
-        moving_known = shaft.moving_known[rows]
+    if not (known := shaft.known).all():
+        moving_known = shaft.moving_known
         status[~known] = Status.UNREFERENCED
         status[~moving_known & (quality != Quality.UNREFERENCED)] = Status.FLAGGED
         angle = np.where(known, angle, np.nan)
         speed, acceleration = np.where(moving_known, [speed, acceleration], np.nan)
-    return ShaftTrack(shaft.time[rows], angle, speed, acceleration, status)
+    return ShaftTrack(shaft.time, angle, speed, acceleration, status)
 
 
 def merged(parts: Sequence[Results]) -> Results:

@@ -7,7 +7,8 @@ import numpy as np
 
 from kinematics import Floats
 from twin.core._estimate import Estimate
-from twin.core._grid import StrokeGrid
+from twin.core._pattern import Pattern
+from twin.core._sensors import Readings
 from twin.core._shaft import main_shaft
 from twin.settings import Press
 
@@ -30,8 +31,9 @@ def visible_turns(press: Press) -> int:
 class TurnFinder:
     """Tries every turn against the slide sensors until one alone explains them."""
 
-    def __init__(self, press: Press) -> None:
-        self._press = press
+    def __init__(self, press: Press, pattern: Pattern) -> None:
+        self._press, self._pattern = press, pattern
+        self._due = math.inf
         self._candidates = visible_turns(press)
         self._gate = max(0.1 * press.law.travel, 2 * press.monitor.tolerance)
         self._epoch: float | None = None
@@ -49,25 +51,29 @@ class TurnFinder:
             self.certain = self._press.encoder_turns == 1 or (self._press.multi_turn and counts_turns)
             self.offset = 0 if self.certain or self._candidates == 1 else None
             self._misses[:] = self._hits[:] = 0
+            self._due = math.inf
 
     def tell(self, offset: int) -> None:
         self.offset, self.certain = offset, True
 
-    def next_decision(self, after: float) -> float:
-        if self.offset is not None or not self._press.sensors:
-            return math.inf
-        return (math.floor(after / _DECISION_STEP) + 1) * _DECISION_STEP
+    def next_decision(self, next_sample: float) -> float:
+        """When to call `decide`, given the time of the first sensor sample not yet weighed."""
+        if self._due == math.inf and next_sample < math.inf:
+            self._due = (math.floor(next_sample / _DECISION_STEP) + 1) * _DECISION_STEP
+        return self._due
 
-    def weigh(self, grid: StrokeGrid, time: Floats, measured: Floats, estimate: Estimate) -> None:
-        usable = estimate.known & np.isfinite(measured)
-        driven = usable & (measured < self._press.law.rest - 2 * self._gate)
+    def weigh(self, readings: Readings, estimate: Estimate) -> None:
+        usable = readings.fresh & estimate.known & np.isfinite(readings.measured)
+        driven = usable & (readings.measured < self._press.law.rest - 2 * self._gate)
         for offset in range(self._candidates):
-            _, from_centre = grid.locate(main_shaft(self._press, time, estimate, offset).angle)
-            miss = np.abs(measured - grid.position(from_centre)) > self._gate
+            angle = main_shaft(self._press, readings.time, estimate, offset).angle
+            position = self._pattern.grid.position(self._pattern.locate(readings.slide, angle)[1])
+            miss = np.abs(readings.measured - position) > self._gate
             self._misses[offset] += np.count_nonzero(miss & usable)
             self._hits[offset] += np.count_nonzero(~miss & driven)
 
     def decide(self) -> None:
+        self._due = math.inf
         best, second = np.argsort(self._misses, kind="stable")[:2]
         lead = self._misses[second] - self._misses[best]
         # A slide that never moves fits every turn in which it should rest, so motion must be seen too.

@@ -42,8 +42,12 @@ async def test_the_journal_holds_alarms_and_commands_and_cannot_be_rewritten(dem
     )
     rows = [row for row in History(twin.folder).journal() if row.change != "diagnosed"]
     assert [(row.change, row.user) for row in rows] == [
-        ("raised", ""), ("acknowledged", "operator"), ("command", "operator"), ("cleared", ""), ("command", "operator"),
-    ]  # fmt: skip
+        ("raised", ""),
+        ("acknowledged", "operator"),
+        ("command", "operator"),
+        ("cleared", ""),
+        ("command", "operator"),
+    ]
     assert rows[1].comment == "seen"
     capture = History(twin.folder).capture(raised(results)[0].id)
     assert capture.slide == 3

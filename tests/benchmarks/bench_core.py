@@ -1,0 +1,103 @@
+"""The law and the core against plain baselines, in processor time, best of several."""
+
+import time
+from dataclasses import replace
+from math import sqrt
+
+import numpy as np
+
+from drivers import Samples
+from tests.benchmarks.plain import core_per_sample, law_in_numpy
+from tests.twin.core.signals import encoder, rippled
+from twin.core import Batch, Core
+from twin.settings import parse_press
+
+SIXTEEN = """
+name = "sixteen"
+[mechanism]
+type = "spherical-hypocycloid"
+fixed_teeth = 96
+satellite_teeth = 24
+fixed_radius = "400 mm"
+stroke = "30 mm"
+points_per_satellite = 4
+""" + "".join(f"[[sensor]]\nslide = {slide}\n" for slide in range(1, 17))
+AMPLITUDE = 0.1 / 4 * sqrt(15)
+
+
+def best(job, repeats=5):
+    times = []
+    for _ in range(repeats):
+        began = time.process_time()
+        job()
+        times.append(time.process_time() - began)
+    return min(times)
+
+
+def samples(press, seconds, rate=2000):
+    """Every sensor on a clock of its own, as with real devices."""
+    random, times = np.random.default_rng(1), np.arange(int(seconds * rate)) / rate
+    blocks = [encoder(times, rippled(times))]
+    for slide in press.sensors:
+        own = times + slide / 17 / rate
+        position = press.law.motion(rippled(own)).position[slide - 1]
+        blocks.append(Samples.of(slide, own, position + random.normal(0, 5e-6, own.size)))
+    return blocks
+
+
+def through_core(press, blocks, rows):
+    core, strokes = Core(press), []
+    for start in range(0, len(blocks[0]), rows):
+        strokes += core.feed(Batch([block[start : start + rows] for block in blocks])).strokes
+    return [stroke.rms for stroke in strokes]
+
+
+def law_ratio(press):
+    angle, speed, acceleration = rippled(np.arange(1000) / 2000), np.full(1000, 12.6), np.full(1000, 3.0)
+    ours, plain = (
+        press.law.motion(angle, speed, acceleration),
+        law_in_numpy(press.law, AMPLITUDE, angle, speed, acceleration),
+    )
+    assert np.allclose([ours.position, ours.velocity, ours.acceleration], plain[:3], atol=1e-9)
+    slow = best(lambda: [law_in_numpy(press.law, AMPLITUDE, angle, speed, acceleration) for _ in range(200)])
+    return slow / best(lambda: [press.law.motion(angle, speed, acceleration) for _ in range(200)])
+
+
+def run():
+    press = parse_press(SIXTEEN)
+    rows = [
+        (
+            "Law, 16 slides, blocks of 1,000: times as fast as NumPy slide by slide (3)",
+            f"{law_ratio(press):.1f}",
+        )
+    ]
+    blocks = samples(press, 32)
+    plain = core_per_sample(press.law, AMPLITUDE, 5e-5, blocks[0], blocks[1:])
+    ours = through_core(press, blocks, 16_000)
+    assert abs(len(plain) - len(ours)) <= 32
+    assert np.isclose(np.median(plain), np.median(ours), rtol=0.25)
+    slow = best(lambda: core_per_sample(press.law, AMPLITUDE, 5e-5, blocks[0], blocks[1:]), 3)
+    for size in (16_000, 1000, 40):
+        fast = best(lambda size=size: through_core(press, blocks, size), 3)
+        rows.append(
+            (
+                f"Core, 16 slides, blocks of {size:,}: times as fast as a per-sample loop (20)",
+                f"{slow / fast:.1f}",
+            )
+        )
+    whole = best(lambda: through_core(press, blocks, 16_000))
+    longer = samples(press, 128)
+    rows.append(
+        (
+            "Core: time for 4 times the samples",
+            f"{best(lambda: through_core(press, longer, 16_000), 3) / whole:.1f}",
+        )
+    )
+    four = replace(press, sensors={slide: press.sensors[slide] for slide in range(1, 5)})
+    rows.append(
+        (
+            "Core: time for 4 times the sensors",
+            f"{whole / best(lambda: through_core(four, blocks[:5], 16_000)):.1f}",
+        )
+    )
+    return rows
