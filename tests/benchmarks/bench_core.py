@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers import Samples
 from tests.benchmarks.plain import core_per_sample, law_in_numpy
-from tests.twin.core.signals import encoder, rippled
+from tests.twin.core.signals import RPM, analyse, demo_samples, demo_with, encoder, rippled, rms
 from twin.core import Batch, Core
 from twin.settings import parse_press
 
@@ -63,6 +63,19 @@ def law_ratio(press):
     return slow / best(lambda: [press.law.motion(angle, speed, acceleration) for _ in range(200)])
 
 
+def accuracy():
+    blocks = demo_samples(rippled, 10, noise=0)
+    results = analyse(demo_with(), blocks)[1]
+    speed = 120 * RPM * (1 + 0.04 * np.cos(240 * RPM * results.shaft.time))
+    differenced = np.diff(np.unwrap(blocks[0].value)) * 2000
+    errors = np.concatenate([track.deviation[track.engaged] for track in results.slides])
+    return [
+        ("Shaft speed, rms error (0.2%)", f"{rms(results.shaft.speed / speed - 1):.3%}"),
+        ("Shaft speed by plain differencing", f"{rms(differenced / speed[1:] - 1):.3%}"),
+        ("Slide position while driven, rms error (5 µm)", f"{rms(errors) * 1e6:.1f} µm"),
+    ]
+
+
 def run():
     press = parse_press(SIXTEEN)
     rows = [
@@ -100,4 +113,4 @@ def run():
             f"{whole / best(lambda: through_core(four, blocks[:5], 16_000)):.1f}",
         )
     )
-    return rows
+    return rows + accuracy()
