@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from math import prod
+from math import atan2, cos, isfinite, prod, sin
 from typing import Protocol
 
 import numpy as np
@@ -50,6 +50,40 @@ class GearStage:
     def transfer(self, angle: Floats) -> tuple[Floats, Floats, Floats]:
         ratio = self.input_teeth / self.output_teeth
         return angle * ratio, np.full_like(angle, ratio), np.zeros_like(angle)
+
+
+@dataclass(frozen=True)
+class EllipticalStage:
+    """Two equal elliptical gears, each turning about a focus:  dφ₂/dθ = (1 − e²)/(1 + e² − 2e·cos θ).
+
+    θ is the input gear's angle from where its longest radius is in mesh, and `phase` is θ at input zero.
+    """
+
+    eccentricity: float
+    phase: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.eccentricity < 1:
+            raise GeometryError("eccentricity", "must be at least 0 (a circle) and less than 1")
+        if not isfinite(self.phase):
+            raise GeometryError("phase", "must be a finite angle")
+
+    @property
+    def ratio(self) -> Fraction:
+        return Fraction(1)
+
+    @property
+    def uniform(self) -> bool:
+        return self.eccentricity == 0
+
+    def transfer(self, angle: Floats) -> tuple[Floats, Floats, Floats]:
+        e, theta = self.eccentricity, angle + self.phase
+        across, along = e * np.sin(theta), 1 - e * np.cos(theta)
+        # The lead of the output never reaches half a turn, so it needs no unwrapping.
+        lead = np.arctan2(across, along) - atan2(e * sin(self.phase), 1 - e * cos(self.phase))
+        square = across * across + along * along
+        slope = (1 - e * e) / square
+        return angle + 2 * lead, slope, -2 * across * slope / square
 
 
 class DriveTrain:
