@@ -1,7 +1,12 @@
 """Bytes from devices to time-stamped sample blocks, and commands to a press."""
 
 from drivers._control import DeviceError, PressControl, PressState
+from drivers._driver import Driver, SerialDriver, SerialOptions, driver_named, driver_names
+from drivers._line import Line
+from drivers._open import control_options, open_control
 from drivers._options import Angle, Duration, Frequency, Length, Options, ShaftSpeed, in_units
+from drivers._polling import Polling
+from drivers._reader import Reader
 from drivers._samples import ENCODER, DeviceStatus, Quality, Samples, now
 
 __all__ = [
@@ -9,15 +14,25 @@ __all__ = [
     "Angle",
     "DeviceError",
     "DeviceStatus",
+    "Driver",
     "Duration",
     "Frequency",
     "Length",
+    "Line",
     "Options",
+    "Polling",
     "PressControl",
     "PressState",
     "Quality",
+    "Reader",
     "Samples",
+    "SerialDriver",
+    "SerialOptions",
     "ShaftSpeed",
+    "control_options",
+    "driver_named",
+    "driver_names",
     "in_units",
     "now",
+    "open_control",
 ]

@@ -1,0 +1,82 @@
+"""A device's own time, mapped onto the host's. docs/clock.md explains the method."""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+_TRANSPORT = 60e-6  # the least delay of a port, which no regression can see
+_WINDOW = 60.0
+_SETTLED = 20.0  # seconds after which a crystal's drift stands out from the jitter of arrival
+_BUCKET = 0.25
+_CRYSTAL = 100e-6
+
+
+class ClockFit:
+    """The line under all points (device time, arrival − device time): a sample is never early, only late."""
+
+    def __init__(self, period: float, drift: float = 0.0) -> None:
+        self.period, self.drift = period, drift
+        self.sigma, self.span = math.inf, 0.0
+        self._prior = drift
+        self._anchor = self._offset = 0.0
+        self._buckets: deque[tuple[float, float, float, float]] = deque()  # time, least lag, mean lag, read
+        self._open: list[tuple[float, float, float]] = []
+
+    def host_time(self, device_time: NDArray[np.float64]) -> NDArray[np.float64]:
+        return device_time + self._offset + self.drift * (device_time - self._anchor)
+
+    def lateness(self, device_time: float, arrival: float) -> float:
+        return arrival - device_time - self._offset - self.drift * (device_time - self._anchor)
+
+    def observe(self, device_time: float, arrival: float, reading_took: float = 0.0) -> None:
+        """The sample of `device_time` had arrived by `arrival`."""
+        self._open.append((device_time, arrival - device_time, reading_took))
+        early = not self._buckets or self.lateness(device_time, arrival) < -_TRANSPORT
+        if early or device_time - self._open[0][0] >= min(_BUCKET, self.span / 8):
+            times, lags, took = np.array(self._open).T
+            lags -= self.drift * (times - times[-1])
+            best = int(lags.argmin())
+            least = self._open[best][1]
+            self._buckets.append((times[best], least, least + np.median(lags) - lags[best], took.min()))
+            self._open = []
+            while device_time - self._buckets[0][0] > _WINDOW or len(self._buckets) > 1000:
+                self._buckets.popleft()
+            self._fit()
+
+    def _fit(self) -> None:
+        times, lags, usual, took = np.array(self._buckets).T
+        self._anchor, self.span = float(times[-1]), float(times[-1] - times[0])
+        times = times - self._anchor
+        trust, slope = 0.0, self._prior
+        if self.span > 0.2:
+            slope = _hull_slope(times, lags)
+            jitter = self.period + 0.001 + float(np.ptp(lags - slope * times))
+            plain = abs(slope - self._prior) * self.span > 2 * jitter  # no crystal: an RC oscillator
+            trust = 1.0 if plain else min(self.span / _SETTLED, 1.0) ** 2
+        self.drift = self._prior + trust * (slope - self._prior)
+        level = lags - self.drift * times
+        self._offset = float(level[times >= -3.0 - trust * _WINDOW].min())
+        # How closely the line is borne out all along, and whether arrivals have met every phase of the period.
+        gap = max(abs(part.min() - self._offset) for part in np.array_split(level, min(4, level.size)))
+        seen = float(np.percentile(usual - self.drift * times, 90)) - self._offset
+        hidden = max(self.period - 1.3 * seen, 0.0) / 2
+        young = max(1 - self.span / _SETTLED, 0.0) * (self.period / 2 + _CRYSTAL) + 0.004 / level.size**2
+        self.sigma = math.hypot(_TRANSPORT, gap, hidden, young, float(took.min()))
+
+
+def _hull_slope(times: NDArray[np.float64], lags: NDArray[np.float64]) -> float:
+    """The slope of the lower convex hull at the middle: the line under all points that is nearest to them."""
+    middle = (times[0] + times[-1]) / 2
+    left = times <= middle
+    early_time, early, late_time, late = times[left], lags[left], times[~left], lags[~left]
+    pivot, slope = int(early.argmin()), 0.0
+    for _ in range(20):  # rock a ruler from one half to the other until it rests
+        slopes = (late - early[pivot]) / (late_time - early_time[pivot])
+        slope = float(slopes.min())
+        resting = int((early - slope * early_time).argmin())
+        if resting == pivot:
+            break
+        pivot = resting
+    return slope

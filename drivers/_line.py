@@ -1,0 +1,121 @@
+"""The bytes of one port, and the clock by which they are timed."""
+
+import errno
+import select
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+from drivers._control import DeviceError
+from drivers._samples import now
+
+
+class Line(Protocol):
+    """A driver does all its waiting through its line, so that it also runs in virtual time."""
+
+    def now(self) -> float: ...
+
+    def pause(self, seconds: float) -> None: ...
+
+    def wait(self, seconds: float) -> None:
+        """Return when there are bytes to read, or after `seconds`."""
+
+    def read(self) -> bytes:
+        """Whatever has arrived, without waiting."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class SerialLine:
+    """A serial port, any pyserial URL, or tcp://host:port. Every failure is a `DeviceError`."""
+
+    def __init__(self, port: str, baud: int, parity: str = "none", stop_bits: int = 1) -> None:
+        import serial
+
+        self._port = port
+        with self._explained("cannot be opened"):
+            self._serial = serial.serial_for_url(
+                port.replace("tcp://", "socket://", 1),
+                baudrate=baud,
+                parity=parity[0].upper(),
+                stopbits=stop_bits,
+                timeout=0,
+                write_timeout=0.5,
+                exclusive=True,
+            )
+        # Only Linux drivers of real adapters know the request.
+        with suppress(AttributeError, ValueError, OSError, NotImplementedError):
+            getattr(self._serial, "set_low_latency_mode")(True)  # noqa: B009
+        self._descriptor: int | None = None
+        with suppress(AttributeError, OSError):
+            self._descriptor = self._serial.fileno()
+
+    now = staticmethod(now)
+
+    def pause(self, seconds: float) -> None:
+        if seconds > 0:
+            time.sleep(seconds)
+
+    def wait(self, seconds: float) -> None:
+        with self._explained("was lost"):
+            if self._descriptor is not None:
+                select.select([self._descriptor], [], [], max(seconds, 0.0))
+                return
+            deadline = now() + seconds
+            while not self._serial.in_waiting and now() < deadline:
+                time.sleep(0.0002)
+
+    def read(self) -> bytes:
+        with self._explained("was lost"):
+            data = part = self._serial.read(65536)
+            while len(part) > 2000 and len(data) < 1 << 20:  # a terminal hands over 4 kB at a time
+                part = self._serial.read(65536)
+                data += part
+        return data
+
+    def write(self, data: bytes) -> None:
+        with self._explained("was lost"):
+            self._serial.write(data)
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._serial.close()
+
+    @contextmanager
+    def _explained(self, event: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # pyserial lets OSError, ValueError and termios.error through
+            raise DeviceError(f"the port {event}: {self._cause(error, event)}") from None
+
+    def _cause(self, error: Exception, event: str) -> str:
+        number = getattr(error, "errno", None)
+        if "://" in self._port and not isinstance(error, ValueError):
+            return (
+                f"check the address, the network cable and the device's power ({error.__context__ or error})"
+            )
+        if number == errno.ENOENT:
+            return "there is no such port; is the adapter plugged in? `hypotwin probe` lists the ports"
+        if number == errno.EACCES:
+            return "permission denied; on Linux, add this user to the group dialout"
+        if number in (errno.EAGAIN, errno.EBUSY):
+            return "another program has it open"
+        return "was the adapter unplugged?" if event == "was lost" else str(error)
+
+
+def gather(line: Line, seconds: float) -> bytes:
+    """All that arrives within `seconds`."""
+    line.pause(seconds)
+    return line.read()
+
+
+def await_bytes(line: Line, deadline: float) -> bytes:
+    """The next bytes to arrive, or none if the line stays silent until `deadline`."""
+    while True:
+        left = deadline - line.now()
+        line.wait(left)
+        if (data := line.read()) or left <= 0:
+            return data

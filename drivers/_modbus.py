@@ -1,0 +1,134 @@
+"""Encoders and sensors on Modbus RTU and TCP, with any register map."""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import Field
+from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
+
+from drivers._driver import Driver
+from drivers._modbus_bus import BusOptions, NoAnswer, bus_on, check_port
+from drivers._options import Frequency
+from drivers._polling import Polling
+from drivers._samples import Samples
+from drivers._scale import Scale
+
+_FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
+READS = {"holding": ReadHoldingRegistersRequest, "input": ReadInputRegistersRequest}
+
+
+class ModbusOptions(BusOptions, Scale):
+    address: int = Field(0, ge=0, le=0xFFFE, alias="register")
+    table: Literal["holding", "input"] = "holding"
+    format: Literal["uint16", "int16", "uint32", "int32", "float32"] = "uint32"
+    word_order: Literal["high-first", "low-first"] = "high-first"
+    rate: Frequency = Field(500.0, ge=5, le=5000)
+
+    @property
+    def words(self) -> int:
+        return struct.calcsize(_FORMATS[self.format]) // 2
+
+
+def number(registers: Sequence[int], format: str, word_order: str) -> float:
+    words = registers if word_order == "high-first" else registers[::-1]
+    return float(struct.unpack(_FORMATS[format], struct.pack(f">{len(words)}H", *words))[0])
+
+
+@dataclass
+class _Span:
+    """Neighbouring registers of one unit, read with one request and so at one time."""
+
+    unit: int
+    table: str
+    address: int
+    count: int
+    polling: Polling
+    channels: dict[int, ModbusOptions] = field(default_factory=dict)
+    silences: int = 0
+    resting_until: float = 0.0
+    problem: str = ""
+
+
+class Modbus(Driver[ModbusOptions]):
+    """It only ever reads."""
+
+    options = ModbusOptions
+    many_channels = True
+    port_keys = ("baud", "parity", "stop_bits", "rate")
+
+    @classmethod
+    def check(cls, port: str, channel: int, options: ModbusOptions) -> None:
+        check_port(port)
+        options.check_scale(channel)
+
+    def open(self) -> None:
+        self._bus = bus_on(self.port, self.settings, self.connect)
+        self._pace, self._spans = Polling(self.settings.rate), list[_Span]()
+        self._laps: dict[int, float] = {}
+        in_order = sorted(self.channels.items(), key=lambda it: (it[1].unit, it[1].table, it[1].address))
+        for channel, each in in_order:
+            span = self._spans[-1] if self._spans else None
+            same = span is not None and (span.unit, span.table) == (each.unit, each.table)
+            if span is None or not same or each.address > span.address + span.count or span.count > 120:
+                span = _Span(each.unit, each.table, each.address, 0, Polling(each.rate))
+                self._spans.append(span)
+            span.count = max(span.count, each.address + each.words - span.address)
+            span.channels[channel] = each
+        self._bus.line()
+
+    def close(self) -> None:
+        if hasattr(self, "_bus"):
+            self._bus.close()
+
+    def read(self) -> list[Samples]:
+        line = self._bus.line()
+        line.pause(self._pace.delay(line.now()))
+        awake = [span for span in self._spans if line.now() >= span.resting_until] or self._spans[:1]
+        blocks = [block for span in awake for block in self._poll(span)]
+        self.problem = next((span.problem for span in self._spans if span.problem), "")
+        return blocks
+
+    def _poll(self, span: _Span) -> list[Samples]:
+        request = READS[span.table](dev_id=span.unit, address=span.address, count=span.count)
+        try:
+            answer, asked, answered = self._bus.ask(request, max(o.timeout for o in span.channels.values()))
+        except NoAnswer as error:
+            self.errors += 1
+            span.problem, span.silences = str(error), span.silences + error.silent
+            if span.silences > 1:  # waiting for a dead unit must not starve the others
+                span.resting_until = self._bus.line().now() + 0.6
+            return []
+        stamp = span.polling.stamp(asked, answered)
+        span.silences, span.problem = 0, span.polling.problem()
+        blocks = []
+        for channel, each in span.channels.items():
+            registers = answer.registers[each.address - span.address :][: each.words]
+            self.details[f"unit {each.unit} register {each.address}"] = " ".join(
+                f"{r:04X}" for r in registers
+            )
+            value = self._unwrapped(channel, each, number(registers, each.format, each.word_order))
+            if stamp is not None:
+                blocks.append(
+                    each.samples(channel, stamp[0], [value], stamp[1], whole=each.format != "float32")
+                )
+        return blocks
+
+    def _unwrapped(self, channel: int, each: ModbusOptions, value: float) -> float:
+        """A running count overflows its registers, and seldom at the end of a turn."""
+        if not each.counts_turns or each.format == "float32":
+            return value
+        last, modulus = self._laps.get(channel, value), 2.0 ** (16 * each.words)
+        self._laps[channel] = last + (value - last + modulus / 2) % modulus - modulus / 2
+        return self._laps[channel]
+
+
+def readings(registers: Sequence[int]) -> dict[str, float]:
+    """Every way to read the first one or two of these registers as a number."""
+    found = {name: number(registers[:1], name, "high-first") for name in ("uint16", "int16")}
+    for name in ("uint32", "int32", "float32") if len(registers) > 1 else ():
+        found |= {
+            f"{name} {order}": number(registers[:2], name, order) for order in ("high-first", "low-first")
+        }
+    return found

@@ -1,0 +1,20 @@
+"""The way to a press's controller, found by the driver's name."""
+
+from drivers._control import PressControl
+from drivers._options import Options
+
+
+def control_options(driver: str) -> type[Options]:
+    """The keys of a `[control]` table. Raises `KeyError` for a driver that cannot command a press."""
+    from drivers._modbus_control import ControlOptions
+
+    return {"modbus": ControlOptions}[driver]
+
+
+def open_control(driver: str, port: str, options: Options) -> PressControl:
+    """Nothing is connected or sent until the first call."""
+    from drivers._modbus_control import ControlOptions, ModbusControl
+
+    if driver != "modbus" or not isinstance(options, ControlOptions):
+        raise ValueError(f"these options do not command a press through {driver!r}")
+    return ModbusControl(port, options)

@@ -1,0 +1,165 @@
+"""Micro-Epsilon optoNCDT 1320 and 1420 laser sensors, streaming over RS-422."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from drivers._control import DeviceError
+from drivers._driver import SerialDriver, SerialOptions
+from drivers._line import await_bytes, gather
+from drivers._options import Frequency, Length
+from drivers._samples import Quality, Samples
+from drivers._timeline import FrameCount, Timeline, listen
+
+_FAULTS = {
+    262075: "it has too much data for the baud rate",
+    262076: "it sees no target",
+    262077: "the target is too near",
+    262078: "the target is too far",
+    262080: "the reflection cannot be evaluated",
+    262081: "the reflection is too wide",
+    262082: "the laser is off",
+}
+_RATES = (250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0)
+
+
+class OptoNcdtOptions(SerialOptions):
+    baud: int = Field(921_600, ge=9600, le=1_000_000)
+    rate: Frequency | None = Field(None, ge=250, le=8000)
+    """The measuring rate to set. Without it the sensor keeps its own."""
+    range: Length | None = Field(None, gt=0)
+    """Needed only if the sensor does not tell it."""
+    lag_cycles: float | None = Field(None, ge=0, le=100)
+
+
+class Decoder:
+    """Finds measurements of `width` values, each of three tagged bytes."""
+
+    def __init__(self, width: int) -> None:
+        self._tags = np.array([0, 1, 2] + [0, 1, 3] * (width - 1), dtype=np.uint8)
+        self.pending, self._place = b"", 0
+
+    def feed(self, data: bytes) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Each measurement's place in the stream, and its values as a row."""
+        raw, size = np.frombuffer(self.pending + data, dtype=np.uint8), self._tags.size
+        used = max(raw.size - size + 1, 0)
+        starts = np.flatnonzero(raw[2 : used + 2] >> 6 == 2)
+        frames = raw[starts[:, None] + np.arange(size)]
+        whole = (frames >> 6 == self._tags).all(axis=1)
+        bits = (frames[whole] & 0x3F).astype(np.int64)
+        places = starts[whole] + self._place
+        self.pending, self._place = raw[used:].tobytes(), self._place + used
+        return places, bits[:, 0::3] | bits[:, 1::3] << 6 | bits[:, 2::3] << 12
+
+
+def output_order(answer: str) -> list[str]:
+    """The names of a measurement's values, from the answer to GETOUTINFO_RS422."""
+    words = re.findall(r"[A-Z][A-Z0-9_]+", answer.upper().replace("GETOUTINFO_RS422", ""))
+    names = []
+    for word in words:
+        names += ["TIMESTAMP_LO", "TIMESTAMP_HI"] if word == "TIMESTAMP" else [word]
+    return [name for name in names if name != "NONE"]
+
+
+def _distance_in(names: list[str]) -> int | None:
+    return next((i for i, name in enumerate(names) if "DIST" in name and "RAW" not in name), None)
+
+
+class OptoNcdt(SerialDriver[OptoNcdtOptions]):
+    """Nothing is saved in the sensor: it has its old settings again after a power cycle."""
+
+    options = OptoNcdtOptions
+    measures = ("position",)
+
+    def set_up(self) -> None:
+        self._command("OUTPUT NONE")
+        gather(self.line, 0.02)
+        info = self._command("GETINFO") or ""
+        name = re.search(r"Name\s*:\s*(\S.*)", info)
+        told = re.search(r"(?i)measuring\s*range\s*:?\s*(\d+(?:[.,]\d+)?)\s*mm", info)
+        self._range = float(told[1].replace(",", ".")) / 1e3 if told else self.settings.range or 0.0
+        if not self._range:
+            raise DeviceError('the sensor does not tell its range; give it, such as range = "50 mm"')
+        self._command("OUTHOLD NONE")  # holding the last value would hide a fault
+        self._command("OUTREDUCECOUNT 1")
+        self._start = 51 if re.search(r"\bMASTER\b", self._command("MASTERMV") or "") else 1
+        names = output_order(self._command("GETOUTINFO_RS422") or "")
+        if _distance_in(names) is None:
+            if self._command("OUTADD_RS422 NONE") is None:
+                raise DeviceError("the sensor does not tell which of its values is the distance")
+            names = ["DIST1"]
+        self._column, self._size = _distance_in(names) or 0, 3 * len(names)
+        rate = self._start_stream()
+        self._decoder, self._count = Decoder(len(names)), FrameCount(self._size)
+        self._number, self._period = 0.0, 1 / rate
+        self.details.update(
+            model=name[1].strip() if name else "unknown",
+            range=f"{self._range * 1e3:g} mm",
+            rate=f"{rate:g} Hz",
+            values=" ".join(names),
+        )
+        cycles = self.settings.lag_cycles
+        known = cycles is not None or "1320" in self.details["model"]  # only its manual states the lag
+        lag = (3 if cycles is None else cycles) / rate + self.wire_time(self._size)
+        self._timeline = Timeline(self._period, counted=True, lag=lag, lag_sigma=0 if known else self._period)
+
+    def _start_stream(self) -> float:
+        wanted = self.settings.rate
+        if wanted is not None and self._command(f"MEASRATE {wanted / 1e3:g}") is None:
+            raise DeviceError(f"the sensor refuses a rate of {wanted:g} Hz; try 1 kHz or 2 kHz")
+        told = re.search(r"\d+(?:\.\d+)?", self._command("MEASRATE") or "")
+        if self._command("OUTPUT RS422") is None:
+            raise DeviceError("the sensor refuses to send over RS-422; is it locked by a password?")
+        if rate := wanted or (float(told[0]) * 1e3 if told else 0.0):
+            return rate
+        self.line.read()
+        start, size = self.line.now(), 0
+        while self.line.now() - start < 0.3:
+            size += len(listen(self.line).data)
+        counted = max(size, 1) / self._size / (self.line.now() - start)
+        return min(_RATES, key=lambda rate: abs(math.log(rate / counted)))
+
+    def _command(self, command: str) -> str | None:
+        """The answer, or None if the sensor refuses."""
+        self.line.read()
+        self.line.write(f"{command}\r\n".encode())
+        heard, deadline = b"", self.line.now() + 0.5
+        while b"->" not in heard:
+            more = await_bytes(self.line, deadline)
+            heard += more
+            if b"->" not in heard and (not more or self.line.now() > deadline):
+                raise DeviceError(self.silence(heard))
+        text = re.sub(rb"[\x00-\x3f][\x40-\x7f][\x80-\xff]", b"", heard).partition(b"->")[0]
+        answer = text.decode("ascii", "ignore")
+        return None if re.search(r"(?m)^\s*E\d{3}", answer) else re.sub(r"(?m)^\s*W\d{3}.*", "", answer)
+
+    def read(self) -> list[Samples]:
+        arrival = listen(self.line)
+        places, values = self._decoder.feed(arrival.data)
+        if not places.size:
+            self.problem = self.silence(arrival.data)
+            return []
+        numbers = self._count.number(places)
+        self.errors += int(numbers[-1] - self._number) - numbers.size
+        self._number = numbers[-1]
+        stamped = self._timeline.stamp(numbers * self._period, values[:, self._column] * 1.0, arrival)
+        self.problem = ""
+        if stamped is None:
+            return []
+        counts = stamped.rows
+        faulty = counts > (65520 if self._start == 1 else 262072)
+        if faulty[-1]:
+            self.problem = f"the sensor reports that {_FAULTS.get(int(counts[-1]), 'it has a fault')}"
+        return [
+            Samples.of(
+                self.channel,
+                stamped.time,
+                np.where(faulty, 0.0, (102 * counts / 65520 - self._start) * self._range / 100),
+                quality=np.where(faulty, Quality.FLAGGED, Quality.GOOD),
+                time_sigma=stamped.sigma,
+                resolution=1.02 * self._range / 65520,
+            )
+        ]

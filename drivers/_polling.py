@@ -1,0 +1,40 @@
+"""Pace and time stamps for a device that speaks only when asked."""
+
+import math
+from collections import deque
+
+_LATENCY_TIMER = (
+    "each answer takes {:.0f} ms, so polling sticks near {:.0f} a second: this is a USB adapter's latency "
+    "timer; set it to 1 ms (Linux: /sys/bus/usb-serial/devices/*/latency_timer; Windows: Device Manager)"
+)
+
+
+class Polling:
+    """A reading was taken somewhere between its request and its answer."""
+
+    def __init__(self, rate: float) -> None:
+        self._period, self._due = 1 / rate, -math.inf
+        self._widths: deque[float] = deque(maxlen=32)
+        self._usual = math.inf
+        self._count = 0
+
+    def delay(self, now: float) -> float:
+        """Seconds until the next request is due. Missed ones are not made up for."""
+        self._due = max(self._due + self._period, now)
+        return self._due - now
+
+    def stamp(self, asked: float, answered: float) -> tuple[float, float] | None:
+        """The time and its uncertainty; None if the host stalled, so that the time is anybody's guess."""
+        width = max(answered - asked, 0.0)
+        self._widths.append(width)
+        self._count += 1
+        if self._count % 8 == 0 or self._count < 8:
+            self._usual = sorted(self._widths)[len(self._widths) // 2]
+        if width > 2 * self._usual + 0.0005:
+            return None
+        return asked + width / 2, width / math.sqrt(12)
+
+    def problem(self, wire_time: float = 0.0) -> str:
+        if len(self._widths) < 16 or not 0.012 < self._usual - wire_time < 0.02 or self._period > self._usual:
+            return ""
+        return _LATENCY_TIMER.format(self._usual * 1e3, 1 / self._usual)

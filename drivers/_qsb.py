@@ -1,0 +1,108 @@
+"""US Digital QSB: an incremental encoder's count, streamed over USB with the adapter's own clock."""
+
+import re
+from math import tau
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from drivers._control import DeviceError
+from drivers._driver import SerialDriver, SerialOptions
+from drivers._line import await_bytes
+from drivers._samples import Quality, Samples
+from drivers._timeline import Ticks, Timeline, listen
+
+_TICK, _SIZE = 1 / 512, 26
+_COUNT, _STATUS, _INDEX_SEEN = 0x0E, 0x06, 0x10
+_LINE = re.compile(rb"[rs] ([0-9A-F]{2} [0-9A-F]{8} [0-9A-F]{8}) !\r\n")
+
+
+class QsbOptions(SerialOptions):
+    baud: int = Field(230_400, ge=9600, le=256_000)
+    counts_per_turn: int = Field(ge=4, le=2**30)
+    """Four times the encoder's lines."""
+
+
+class Decoder:
+    def __init__(self) -> None:
+        self.pending = b""
+
+    def feed(self, data: bytes) -> tuple[NDArray[np.int64], int]:
+        """Rows of register, signed value and tick; and how many lines were corrupt."""
+        lines, end, rest = (self.pending + data).rpartition(b"\n")
+        self.pending = rest[-_SIZE:]
+        found = _LINE.findall(lines + end)
+        packed = bytes.fromhex(b" ".join(found).decode())
+        fields = np.frombuffer(packed, dtype=[("register", "u1"), ("value", ">i4"), ("tick", ">u4")])
+        rows = np.column_stack([fields[name].astype(np.int64) for name in ("register", "value", "tick")])
+        return rows, lines.count(b"\n") + len(end) - len(found)
+
+
+class Qsb(SerialDriver[QsbOptions]):
+    """The index clears the count. After every connect the angle is unknown until the index has passed."""
+
+    options = QsbOptions
+    measures = ("angle",)
+
+    def set_up(self) -> None:
+        self.line.write(b"\r\nW161\r\n")  # end a half-sent command, and a stream left running
+        self._command("W15F")
+        version = self._command("R14")
+        self.details.update(serial_number=version[:5], firmware=version[6:])
+        # Quadrature, x4 and cleared by the index, counting; every sample; forget earlier indexes.
+        ticks = int(np.ceil(1.3 * self.wire_time(_SIZE) / _TICK))
+        for command in ("W000", "W0363", "W040", "W0B0", f"W0C{ticks:X}", "W093"):
+            self._command(command)
+        self.line.write(b"S0E\r\n")
+        self._decoder, self._ticks = Decoder(), Ticks(32, ticks)
+        self._timeline = Timeline(ticks * _TICK, counted=False, lag=self.wire_time(_SIZE))
+        self._asked, self._sightings = 0.0, 0
+
+    def _command(self, command: str) -> str:
+        self.line.write(f"{command}\r\n".encode())
+        pattern = rf"([{command[0].lower()}ex]) ?{command[1:3]} ?([0-9A-F]{{8}})[ 0-9A-F]*!".encode()
+        heard, deadline = b"", self.line.now() + 0.3
+        while not (answer := re.search(pattern, heard)):
+            more = await_bytes(self.line, deadline)
+            heard += more
+            if not more or self.line.now() > deadline + 0.3:
+                raise DeviceError(self.silence(heard))
+        if answer[1] in b"ex":
+            raise DeviceError(f"the QSB refuses the command {command}; is it a model that counts quadrature?")
+        return answer[2].decode()
+
+    def read(self) -> list[Samples]:
+        referenced = self._sightings >= 2  # an answer has no checksum, so one is not enough
+        if not referenced and self.line.now() - self._asked > 0.03:
+            self._asked = self.line.now()
+            self.line.write(b"R06\r\n")
+        arrival = listen(self.line)
+        rows, corrupt = self._decoder.feed(arrival.data)
+        self.errors += corrupt
+        if not rows.size:
+            self.problem = self.silence(arrival.data)
+            return []
+        for status in () if referenced else rows[rows[:, 0] == _STATUS, 1]:
+            self._sightings = self._sightings + 1 if status & _INDEX_SEEN else 0
+        self.problem = "" if referenced else "the index has not passed yet; turn the shaft once"
+        rows = rows[rows[:, 0] == _COUNT]
+        ticks, believed = self._ticks.unwrap(rows[:, 2] * 1.0)
+        quality = np.full(ticks.size, Quality.GOOD if referenced else Quality.UNREFERENCED, dtype=np.float64)
+        stamped = self._timeline.stamp(ticks * _TICK, np.column_stack([rows[believed, 1], quality]), arrival)
+        if stamped is None:
+            return []
+        counts, per_turn = stamped.rows[:, 0], self.settings.counts_per_turn
+        beyond = (np.abs(counts) > per_turn + 4) & (stamped.rows[:, 1] == Quality.GOOD)
+        if beyond[-1]:
+            self.problem = f"the count passes {per_turn} between indexes; check counts_per_turn and the index"
+        return [
+            Samples.of(
+                self.channel,
+                stamped.time,
+                counts % per_turn * (tau / per_turn),
+                quality=np.where(beyond, Quality.FLAGGED, stamped.rows[:, 1]),
+                time_sigma=stamped.sigma,
+                resolution=tau / per_turn,
+            )
+        ]

@@ -1,0 +1,155 @@
+"""One thread for one port: it connects, reads, and connects again for as long as it runs."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from drivers._control import DeviceError
+from drivers._driver import Driver, driver_named
+from drivers._options import Options
+from drivers._samples import DeviceStatus, Quality, Samples, now
+
+_SETTLING = 0.25  # some encoders send unflagged zeros for 200 ms after power-up
+_SILENCE = 0.7  # after this a device may have lost its power, and its settings with it
+_BACK_OFF = (0.05, 0.4)
+
+
+class Reader:
+    """Reads the device on `port`. `capacity` bounds the samples that wait for `drain`."""
+
+    def __init__(
+        self, driver: str, port: str, channels: Mapping[int, Options], *, capacity: int = 100_000
+    ) -> None:
+        self._kind, self._port, self._channels = driver_named(driver), port, dict(channels)
+        self._capacity = capacity
+        self._thread = threading.Thread(target=self._run, name=f"reader {port}", daemon=True)
+        self._stopping, self._lock = threading.Event(), threading.Lock()
+        self._queue: deque[Samples] = deque()
+        self._recent: deque[tuple[float, int]] = deque(maxlen=11)  # time, valid samples so far
+        self._newest = dict.fromkeys(channels, -math.inf)
+        self._resumed = dict.fromkeys(channels, -math.inf)
+        self._device: Driver[Any] | None = None
+        self._queued = self._samples = self._errors = self._dropped = self._connects = 0
+        self._connected, self._problem, self._settled = False, "", math.inf
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join(2.0)  # a connect to a dead host cannot be interrupted; it ends by itself
+
+    def drain(self) -> list[Samples]:
+        """All that was read since the last call, as one block for each channel. It never waits."""
+        with self._lock:
+            blocks, self._queue, self._queued = self._queue, deque(), 0
+        groups = ([block for block in blocks if block.channel == channel] for channel in self._channels)
+        return [_joined(group) for group in groups if group]
+
+    @property
+    def status(self) -> DeviceStatus:
+        with self._lock:
+            device, errors = self._device, self._errors
+            since, before = self._recent[0] if self._recent else (-math.inf, 0)
+        rate = (self._samples - before) / max(now() - since, 0.1) / len(self._channels)
+        return DeviceStatus(
+            name=self._port,
+            channels=tuple(self._channels),
+            connected=self._connected,
+            rate=rate if self._connected else 0.0,
+            samples=self._samples,
+            errors=errors + (device.errors if device else 0),
+            dropped=self._dropped,
+            reconnects=max(self._connects - 1, 0),
+            problem=(device.problem if device else "") or self._problem,
+        )
+
+    @property
+    def details(self) -> dict[str, str]:
+        """What the device says of itself: its model, range, raw registers and the like."""
+        device = self._device
+        return dict(device.details) if device else {}
+
+    def _run(self) -> None:
+        delay = _BACK_OFF[0]
+        while not self._stopping.is_set():
+            before, device = self._samples, None
+            try:
+                self._device = device = self._kind(self._port, self._channels)
+                device.open()
+                self._read(device)
+            except DeviceError as error:
+                self._problem = str(error)
+            except Exception as error:  # somebody else's driver must not end the thread
+                self._problem = f"the driver failed: {type(error).__name__}: {error}"
+            with self._lock:
+                self._errors += device.errors if device else 0
+                self._device, self._connected = None, False
+                self._recent.clear()
+            if device is not None:
+                with suppress(Exception):
+                    device.close()
+            delay = _BACK_OFF[0] if self._samples > before else min(2 * delay, _BACK_OFF[1])
+            self._stopping.wait(delay)
+
+    def _read(self, device: Driver[Any]) -> None:
+        heard, empty = now(), 0
+        while not self._stopping.is_set():
+            blocks = [block for block in device.read() if len(block)]
+            empty = 0 if blocks else empty + 1
+            if blocks:
+                heard = now()
+                if not self._connected:
+                    self._connected, self._problem, self._settled = True, "", heard + _SETTLING
+                    self._connects += 1
+                for block in blocks:
+                    self._admit(block, heard)
+            elif empty > 2 and now() - heard > _SILENCE:  # the count tells silence from a stall of ours
+                raise DeviceError(device.problem or "the port is open but nothing valid arrives")
+
+    def _admit(self, block: Samples, present: float) -> None:
+        channel, newest = block.channel, self._newest[block.channel]
+        rising = block.time > np.fmax.accumulate(np.concatenate([[newest], block.time[:-1]]))
+        if not rising.all():
+            block = block[rising]
+            if not len(block):
+                return
+        if block.time[0] - newest > 0.15:
+            self._resumed[channel] = float(block.time[0])  # it may have been without power
+        self._newest[channel] = float(block.time[-1])
+        zeros_until = self._resumed[channel] + _SETTLING
+        if block.time[0] < max(self._settled, zeros_until):
+            doubted = (block.time < self._settled) | ((block.time < zeros_until) & (block.value == 0))
+            block = replace(block, quality=np.where(doubted, np.uint8(Quality.FLAGGED), block.quality))
+        with self._lock:
+            self._samples += int(np.count_nonzero(block.quality != Quality.FLAGGED))
+            if present > self._settled and (not self._recent or present - self._recent[-1][0] > 0.1):
+                self._recent.append((present, self._samples))
+            self._queue.append(block)
+            self._queued += len(block)
+            while self._queued > self._capacity:
+                lost = len(self._queue.popleft())
+                self._queued -= lost
+                self._dropped += lost
+
+
+def _joined(blocks: list[Samples]) -> Samples:
+    if len(blocks) == 1:
+        return blocks[0]
+    turns = [block.turn for block in blocks if block.turn is not None]
+    return Samples(
+        blocks[0].channel,
+        np.concatenate([block.time for block in blocks]),
+        np.concatenate([block.value for block in blocks]),
+        np.concatenate([block.quality for block in blocks]),
+        np.concatenate([block.time_sigma for block in blocks]),
+        blocks[-1].resolution,
+        np.concatenate(turns) if len(turns) == len(blocks) else None,
+    )

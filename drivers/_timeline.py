@@ -1,0 +1,135 @@
+"""Host times for a stream's frames, through bursts, lost frames and a device's restart."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers._clock import ClockFit
+from drivers._line import Line
+
+_PATIENCE = 0.1  # how long frames may all come late before some are taken for lost
+_WARM_UP = 0.1
+_WAKE = 0.004
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """Bytes, and the host's time just before and after they were fetched."""
+
+    data: bytes
+    before: float
+    after: float
+
+
+def listen(line: Line) -> Arrival:
+    """Let a stream gather for a few milliseconds, then fetch it the moment more arrives."""
+    line.pause(_WAKE)
+    line.wait(0.05)
+    before = line.now()
+    data = line.read()
+    return Arrival(data, before, line.now())
+
+
+@dataclass(frozen=True, slots=True)
+class Stamped:
+    time: NDArray[np.float64]
+    sigma: float
+    rows: NDArray[np.float64]
+
+
+class Timeline:
+    """`counted`: device time is a count of frames times the period, so that a lost frame shifts it."""
+
+    def __init__(self, period: float, *, counted: bool, lag: float = 0.0, lag_sigma: float = 0.0) -> None:
+        self.fit = ClockFit(period)
+        self.slips = 0
+        self._counted, self._lag, self._lag_sigma = counted, lag, lag_sigma
+        self._held: list[tuple[NDArray[np.float64], NDArray[np.float64], Arrival]] = []
+        self._on_time = -math.inf  # when a frame last came within a period of the line
+
+    def stamp(
+        self, device_time: NDArray[np.float64], rows: NDArray[np.float64], arrival: Arrival
+    ) -> Stamped | None:
+        """Give host times to `rows`, one for each frame. Frames in doubt are held back for a moment."""
+        if not device_time.size:
+            return None
+        fit, newest = self.fit, float(device_time[-1])
+        self._held.append((device_time, rows, arrival))
+        late = fit.lateness(newest, arrival.before) if fit.span > _WARM_UP else 0.0
+        if late < 0.98 * fit.period + max(fit.sigma - fit.period / 4, 0.0):
+            self._on_time = arrival.after
+        slack = fit.period + 3 * fit.sigma + (0.001 if self._counted else 0.05)
+        if late > slack:
+            if len(self._held) < 5 or arrival.after - self._held[0][2].after < _PATIENCE:
+                return None
+            self._start_again(self._held[1:])  # the break may lie inside the first block
+        elif fit.span > _WARM_UP and fit.lateness(newest, arrival.after) < -slack - 0.02:
+            self._start_again([])  # the device's clock has jumped ahead
+            return None
+        elif self._counted and arrival.after - self._on_time > 1.0:
+            self._start_again(self._held)
+        else:
+            fit.observe(newest, arrival.after, arrival.after - arrival.before)
+        if self.fit.span <= _WARM_UP:
+            del self._held[:-200]
+            return None
+        held, self._held = self._held, []
+        unproven = math.floor(max(late, 0.0) / fit.period) * fit.period if self._counted else 0.0
+        return Stamped(
+            self.fit.host_time(np.concatenate([block[0] for block in held])) - self._lag,
+            math.hypot(self.fit.sigma, self._lag_sigma, unproven / 2 if self.fit is fit else 0.0),
+            np.concatenate([block[1] for block in held]),
+        )
+
+    def _start_again(self, held: list[tuple[NDArray[np.float64], NDArray[np.float64], Arrival]]) -> None:
+        self.slips += 1
+        self.fit, self._held = ClockFit(self.fit.period, self.fit.drift), held
+        for device_time, _, arrival in held:
+            self.fit.observe(float(device_time[-1]), arrival.after, arrival.after - arrival.before)
+            self._on_time = arrival.after
+
+
+class Ticks:
+    """A counter that wraps, made continuous. A count is believed only if it follows the one before."""
+
+    def __init__(self, bits: int, step: float | None = None) -> None:
+        self._modulus, self._known = 2.0**bits, step is not None
+        self.step = step or 0.0
+        self._steps = np.empty(0)
+        self._last, self._good, self._total = math.nan, math.nan, 0.0
+
+    def unwrap(self, counts: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """The counts since the first, for those rows that are believed."""
+        if not counts.size:
+            return counts, np.zeros(0, dtype=np.bool_)
+        steps, self._last = np.diff(counts, prepend=self._last) % self._modulus, counts[-1]
+        if not self._known:
+            self._steps = np.concatenate([self._steps, steps[np.isfinite(steps)]])[-31:]
+            self.step = float(np.median(self._steps)) if self._steps.size > 4 else math.nan
+        # Counting in whole ticks moves a step by up to one, unless a tick is the period itself.
+        slack = 0.0 if self._known else max(0.3 * self.step, 1.0)
+        believed = (np.abs(steps - self.step) <= slack) & (steps > 0)
+        good = counts[believed]
+        if not good.size:
+            return good, believed
+        first = good[0] if math.isnan(self._good) else self._good
+        total = self._total + np.cumsum(np.diff(good, prepend=first) % self._modulus)
+        self._good, self._total = good[-1], total[-1]
+        return total, believed
+
+
+class FrameCount:
+    """Numbers frames by their place in the byte stream, so that a corrupt one still takes up its period."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._place, self._number = size, -1, 0.0
+
+    def number(self, places: NDArray[np.int64]) -> NDArray[np.float64]:
+        if not places.size:
+            return np.empty(0)
+        steps = np.diff(places, prepend=places[0] - self._size if self._place < 0 else self._place)
+        numbers: NDArray[np.float64] = self._number + np.cumsum(np.maximum(np.rint(steps / self._size), 1))
+        self._place, self._number = int(places[-1]), float(numbers[-1])
+        return numbers

@@ -1,0 +1,148 @@
+"""The device's end of a pseudo-terminal, a TCP port or a real serial port."""
+
+import os
+import select
+import shutil
+import socket
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Protocol
+
+
+class End(Protocol):
+    port: str
+
+    def plug(self) -> None: ...
+
+    def unplug(self) -> None: ...
+
+    def receive(self, seconds: float) -> bytes:
+        """Wait up to `seconds` for bytes from the host."""
+
+    def send(self, data: bytes) -> None:
+        """What the host does not collect is lost, as on a wire."""
+
+    def close(self) -> None: ...
+
+
+class PseudoTerminal:
+    """`port` is a link that keeps its name through unplugging, as those in /dev/serial/by-id do."""
+
+    def __init__(self, link: Path | None) -> None:
+        if not hasattr(os, "openpty"):
+            raise OSError("this system has no pseudo-terminals; serve on TCP")
+        self._folder = None if link else Path(tempfile.mkdtemp(prefix="hypotwin-"))
+        self._link = (link or (self._folder or Path()) / "port").absolute()
+        self.port, self._ends = str(self._link), list[int]()
+
+    def plug(self) -> None:
+        import tty
+
+        if self._link.is_symlink():
+            self._link.unlink()  # left by a rig that was killed; any other file stays, and is an error
+        device, host = self._ends = list(os.openpty())
+        tty.setraw(host)
+        os.set_blocking(device, False)
+        self._link.symlink_to(os.ttyname(host))
+
+    def unplug(self) -> None:
+        if self._ends and self._link.is_symlink():
+            self._link.unlink()
+        while self._ends:
+            os.close(self._ends.pop())
+
+    def receive(self, seconds: float) -> bytes:
+        if select.select(self._ends[:1], [], [], seconds)[0]:
+            with suppress(BlockingIOError):
+                return os.read(self._ends[0], 4096)
+        return b""
+
+    def send(self, data: bytes) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._ends[0], data)
+
+    def close(self) -> None:
+        self.unplug()
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+class TcpPort:
+    """On loopback. Bytes go to the client that spoke or connected last."""
+
+    def __init__(self, scheme: str, number: int) -> None:
+        self._scheme, self._number, self.port = scheme, number, ""
+        self._sockets: list[socket.socket] = []
+
+    def plug(self) -> None:
+        self._sockets = [socket.create_server(("127.0.0.1", self._number))]
+        self._number = self._sockets[0].getsockname()[1]
+        self.port = f"{self._scheme}://127.0.0.1:{self._number}"
+
+    def unplug(self) -> None:
+        while self._sockets:
+            self._sockets.pop().close()
+
+    close = unplug
+
+    def receive(self, seconds: float) -> bytes:
+        for ready in select.select(self._sockets, [], [], seconds)[0][:1]:
+            if ready is self._sockets[0]:
+                client = ready.accept()[0]
+                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                client.setblocking(False)
+                self._sockets.append(client)
+                continue
+            self._sockets.remove(ready)
+            with suppress(OSError):
+                if data := ready.recv(4096):
+                    self._sockets.append(ready)
+                    return data
+            ready.close()
+        return b""
+
+    def send(self, data: bytes) -> None:
+        for client in self._sockets[1:][-1:]:
+            with suppress(OSError):
+                client.send(data)
+
+
+class SerialPort:
+    """A real port cannot vanish, so while it is unplugged it is only silent."""
+
+    def __init__(self, port: str, baud: int, parity: str, stop_bits: int) -> None:
+        import serial
+
+        self.port = port
+        self._serial = serial.serial_for_url(
+            port,
+            baud,
+            parity=parity[0].upper(),
+            stopbits=stop_bits,
+            timeout=0,
+            write_timeout=0.05,
+            exclusive=True,
+        )
+
+    def plug(self) -> None:
+        self._serial.read(65536)
+
+    def unplug(self) -> None:
+        pass
+
+    def receive(self, seconds: float) -> bytes:
+        deadline = time.perf_counter() + seconds
+        while not (data := self._serial.read(4096)) and time.perf_counter() < deadline:
+            time.sleep(0.0001)
+        return data
+
+    def send(self, data: bytes) -> None:
+        import serial
+
+        with suppress(serial.SerialTimeoutException):
+            self._serial.write(data)
+
+    def close(self) -> None:
+        self._serial.close()
