@@ -9,10 +9,15 @@ from aiohttp import web
 
 from twin._errors import InputError
 from twin.gateway._hub import Hub
+from twin.gateway.web._actions import actions
 from twin.gateway.web._guard import add_headers, guard
 from twin.gateway.web._metrics import Metrics
+from twin.gateway.web._past import past
 from twin.gateway.web._probes import probes
 from twin.gateway.web._recent import Recent
+from twin.gateway.web._sessions import Sessions
+from twin.gateway.web._static import static_files
+from twin.gateway.web._stream import Stream
 from twin.settings import Site
 
 
@@ -48,7 +53,11 @@ def _application(hub: Hub) -> web.Application:
     application.on_response_prepare.append(add_headers)
     recent = Recent(hub)
     metrics = Metrics(hub, recent)
-    application.add_routes(probes(hub, metrics))
+    sessions = Sessions(hub.site)
+    stream = Stream(hub, recent, metrics, sessions)
+    application.on_shutdown.append(stream.close)
+    application.add_routes([*probes(hub, metrics), *static_files(), web.get("/api/live", stream.follow)])
+    application.add_routes([*sessions.routes(), *actions(hub, sessions), *past(hub, sessions)])
     return application
 
 

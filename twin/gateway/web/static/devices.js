@@ -1,0 +1,28 @@
+// The health of the devices, the cams, and the monitor's own load.
+
+import { byId, element, pill, refill, write } from "./dom.js";
+import { count, fixed, sentence } from "./format.js";
+
+export function showDevices(press, state) {
+  const devices = state?.devices.map((device) => ({ ...device, rate_hz: Math.round(device.rate_hz) })) ?? null;
+  refill(byId("devices"), devices, () => {
+    if (devices?.length) return devices.map(row);
+    const text = devices ? "This source has no devices." : "No live data.";
+    return [element("tr", {}, element("td", { colSpan: 6, className: "note" }, text))];
+  });
+  const losses = state && `${count(state.lost_samples)} samples and ${count(state.lost_records)} records lost`;
+  write("load", state ? `monitor ${fixed(state.busy_percent)} % busy, ${losses}` : "");
+  const cams = press.cams.map((name, index) => `${name}: ${state?.cams ? (state.cams[index] ? "on" : "off") : "unknown"}`);
+  refill(byId("cams"), cams, () => cams.map((text) => pill("calm", text)));
+}
+
+function row(device) {
+  const carries = device.carries.join(", ");
+  const verdict = !device.connected ? ["alarm", "Lost"] : device.problem ? ["warning", "Trouble"] : ["calm", "OK"];
+  const note = (text) => text && element("p", { className: "note" }, text);
+  const numbers = [device.connected ? device.rate_hz : null, device.errors, device.dropped, device.reconnects];
+  return element("tr", {},
+    element("td", {}, device.name, note(carries !== device.name && carries), note(sentence(device.problem))),
+    element("td", {}, pill(...verdict)),
+    ...numbers.map((value) => element("td", { className: "number" }, count(value))));
+}

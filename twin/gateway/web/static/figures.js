@@ -1,0 +1,49 @@
+// The large numbers, and a tile for each slide.
+
+import { byId, element, pill, refill, write } from "./dom.js";
+import { UNKNOWN, count, fixed, signed } from "./format.js";
+import { motionWord, slideVerdict } from "./judge.js";
+
+export function showFigures(state) {
+  const { strokes, good, bad, not_judged: notJudged } = state?.counters ?? {};
+  const share = (part) => (good + bad ? `${fixed((100 * part) / (good + bad), 1)} % of judged` : "");
+  const stop = state?.last_stop;
+  const figures = {
+    motion: [motionWord(state), stop ? `last stop ${fixed(stop.duration_s * 1e3)} ms, ${fixed(stop.angle_deg)}°` : ""],
+    speed: [fixed(state?.speed_rpm), state?.angle_deg == null ? "" : `shaft at ${fixed(state.angle_deg, state.running ? 0 : 1)}°`],
+    strokes: [count(strokes), notJudged ? `${count(notJudged)} not judged` : ""],
+    good: [count(good), share(good)],
+    bad: [count(bad), share(bad)],
+    job: [state ? state.job || "None" : UNKNOWN, jobNote(state)],
+  };
+  for (const [id, [value, note]] of Object.entries(figures)) {
+    write(id, value);
+    write(`${id}-note`, note);
+  }
+}
+
+function jobNote(state) {
+  if (!state) return "";
+  if (state.teaching != null) return `teaching, ${fixed(100 * state.teaching)} %`;
+  return state.job ? "against its baseline" : "against the law alone";
+}
+
+export function showSlides(press, state, chosen, choose) {
+  const tiles = byId("slides");
+  refill(tiles, press.law.slides, () =>
+    Array.from({ length: press.law.slides }, (_, index) =>
+      element("button", { type: "button", id: `slide-${index + 1}`, onclick: () => choose(index + 1) },
+        element("b", {}, `Slide ${index + 1}`), pill("", ""),
+        element("span", { className: "reading" }, element("span"), element("small", {}, " mm at dead centre")),
+        element("span", { className: "note" }))));
+  [...tiles.children].forEach((tile, index) => {
+    const [, badge, reading, note] = tile.children;
+    const { tone, word } = slideVerdict(state, index + 1);
+    const values = state?.slides[index];
+    tile.className = `slide ${tone}`;
+    tile.ariaPressed = String(index + 1 === chosen);
+    write(badge, word);
+    write(reading.firstChild, signed(values?.dead_centre_mm));
+    write(note, `${count(values?.counters.bad)} bad of ${count(values?.counters.strokes)}`);
+  });
+}

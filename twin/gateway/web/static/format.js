@@ -1,0 +1,27 @@
+// Numbers and times as people read them.
+
+export const UNKNOWN = "—";
+
+export function fixed(value, digits = 0) {
+  if (value == null) return UNKNOWN;
+  const text = Math.abs(value).toFixed(digits);
+  return value < 0 && Number(text) ? `−${text}` : text;
+}
+
+export function signed(value, digits = 3) {
+  const text = fixed(value, digits);
+  return Number(text) > 0 ? `+${text}` : text;
+}
+
+const grouping = new Intl.NumberFormat("en");
+export const count = (value) => (value == null ? UNKNOWN : grouping.format(value));
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const words = (name) => sentence(name.replaceAll("-", " ").replace("dead centre s", "dead-centre s"));
+
+/** The time of day, with the date unless it is today's. */
+export function clock(seconds) {
+  const when = new Date(seconds * 1000);
+  const time = when.toTimeString().slice(0, 8);
+  if (when.toDateString() === new Date().toDateString()) return time;
+  return `${when.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
+}

@@ -1,0 +1,94 @@
+// One chart: axes, a band, lines and dots, and the value under the pointer.
+
+import { begin, caption, colours, disc, shape } from "./canvas.js";
+import { fixed } from "./format.js";
+
+const MARGIN = { left: 48, right: 10, top: 8, bottom: 22 };
+
+/** Round values within a range, each with its label. */
+export function ticks([low, high], wanted, suffix = "") {
+  const rough = (high - low) / wanted;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = [1, 2, 5, 10].find((factor) => factor * power >= rough) * power;
+  const digits = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
+  const found = [];
+  for (let n = Math.ceil(low / step); n * step <= high; n++) found.push([n * step, fixed(n * step, digits) + suffix]);
+  return found;
+}
+
+export class Plot {
+  #chart = { empty: "" };
+  #pointer = null;
+
+  constructor(canvas) {
+    this.canvas = canvas;
+    new ResizeObserver(() => this.#paint()).observe(canvas);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#paint());
+    canvas.onpointermove = canvas.onpointerleave = (event) => {
+      this.#pointer = event.type === "pointermove" ? event.offsetX : null;
+      this.#paint();
+    };
+  }
+
+  /**
+   * Either `{empty: text}`, or ranges `x` and `y`, `xTicks`, a `band` of [x, half height], `lines` and `dots`
+   * (each `{points, ...style}`), and `probe` points of [x, y] with `describe(index)`.
+   */
+  draw(chart) {
+    this.#chart = chart;
+    this.canvas.dataset.empty = chart.empty ?? "";
+    this.#paint();
+  }
+
+  #paint() {
+    const { pen, width, height } = begin(this.canvas);
+    const chart = this.#chart;
+    const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
+    if (right <= left) return;
+    const frame = [[left, top], [right, top], [right, bottom], [left, bottom], [left, top]];
+    shape(pen, frame, { stroke: "rule" });
+    if ("empty" in chart) return caption(pen, chart.empty, [(left + right) / 2, (top + bottom) / 2], { size: 14 });
+    const toX = (x) => left + ((x - chart.x[0]) / (chart.x[1] - chart.x[0])) * (right - left);
+    const toY = (y) => bottom - ((y - chart.y[0]) / (chart.y[1] - chart.y[0])) * (bottom - top);
+    const place = (point) => (point[1] == null ? null : [toX(point[0]), toY(point[1])]);
+    const yTicks = ticks(chart.y, 5);
+    for (const [y, label] of yTicks) caption(pen, label, [left - 6, toY(y)], { align: "right", size: 11 });
+    for (const [x, label] of chart.xTicks) caption(pen, label, [toX(x), bottom + 12], { size: 11 });
+
+    pen.save();
+    pen.beginPath();
+    pen.rect(left, top, right - left, bottom - top);
+    pen.clip();
+    if (chart.band) {
+      const edge = (sign) => chart.band.map(([x, half]) => place([x, sign * half]));
+      shape(pen, [...edge(1), ...edge(-1).reverse()], { fill: "band", stroke: "steel" });
+    }
+    for (const [y] of yTicks) shape(pen, [[left, toY(y)], [right, toY(y)]], { stroke: y ? "rule" : "steel", alpha: 0.7 });
+    for (const [x] of chart.xTicks) shape(pen, [[toX(x), top], [toX(x), bottom]], { stroke: "rule", alpha: 0.7 });
+    for (const { points, ...style } of chart.lines ?? []) shape(pen, points.map(place), style);
+    for (const { points, fill } of chart.dots ?? []) dots(pen, points.map(place).filter(Boolean), fill);
+    pen.restore();
+    if (this.#pointer !== null) this.#read(pen, chart.probe.map(place), [right - 6, top + 11]);
+  }
+
+  #read(pen, places, corner) {
+    const distance = (place) => (place ? Math.abs(place[0] - this.#pointer) : Infinity);
+    const nearest = places.reduce((best, place, index) => (distance(place) < distance(places[best]) ? index : best), 0);
+    if (!places[nearest]) return;
+    disc(pen, places[nearest], 4, { stroke: "ink", fill: "panel", width: 1.5 });
+    const text = this.#chart.describe(nearest);
+    shape(pen, [[corner[0] - pen.measureText(text).width * 1.1, corner[1]], [corner[0] - 4, corner[1]]], { stroke: "panel", width: 18 });
+    caption(pen, text, corner, { colour: "ink", align: "right" });
+  }
+}
+
+function dots(pen, places, fill) {
+  pen.fillStyle = colours[fill];
+  if (places.length > 1000) return places.forEach(([x, y]) => pen.fillRect(x - 1, y - 1, 2, 2));
+  pen.beginPath();
+  for (const [x, y] of places) {
+    pen.moveTo(x, y);
+    pen.arc(x, y, 1.7, 0, 2 * Math.PI);
+  }
+  pen.fill();
+}
