@@ -58,7 +58,7 @@ class ClockFit:
         self.drift = self._prior + trust * (slope - self._prior)
         level = lags - self.drift * times
         self._offset = float(level[times >= -3.0 - trust * _WINDOW].min())
-        # How closely the line is borne out all along, and whether arrivals have met every phase of the period.
+        # How closely the line is borne out all along, and whether arrivals met every phase of the period.
         gap = max(abs(part.min() - self._offset) for part in np.array_split(level, min(4, level.size)))
         seen = float(np.percentile(usual - self.drift * times, 90)) - self._offset
         hidden = max(self.period - 1.3 * seen, 0.0) / 2

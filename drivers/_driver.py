@@ -47,9 +47,13 @@ class Driver(ABC, Generic[Settings]):
         self.details: dict[str, str] = {}
         """What the device says of itself, for `hypotwin probe`."""
 
-    @classmethod  # noqa: B027
+    @classmethod
     def check(cls, port: str, channel: int, options: Settings) -> None:
         """Raise `ValueError("key: what to do")` if these options cannot serve this channel."""
+
+    def survey(self) -> dict[str, dict[str, str]]:
+        """Rows of raw data that help to find the right options. Called by `hypotwin probe`, while closed."""
+        return {}
 
     @abstractmethod
     def open(self) -> None:

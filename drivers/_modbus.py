@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,7 +10,7 @@ from pydantic import Field
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from drivers._driver import Driver
-from drivers._modbus_bus import BusOptions, NoAnswer, bus_on, check_port
+from drivers._modbus_bus import Bus, BusOptions, NoAnswer, bus_on, check_port
 from drivers._options import Frequency
 from drivers._polling import Polling
 from drivers._samples import Samples
@@ -82,6 +83,17 @@ class Modbus(Driver[ModbusOptions]):
         if hasattr(self, "_bus"):
             self._bus.close()
 
+    def survey(self) -> dict[str, dict[str, str]]:
+        """Each channel's register and its two neighbours, read as a number in every way."""
+        bus, rows = bus_on(self.port, self.settings, self.connect), {}
+        try:
+            for each in self.channels.values():
+                for address in range(max(each.address - 1, 0), each.address + 2):
+                    rows[f"unit {each.unit} {each.table} {address}"] = _looked_at(bus, each, address)
+        finally:
+            bus.close()
+        return rows
+
     def read(self) -> list[Samples]:
         line = self._bus.line()
         line.pause(self._pace.delay(line.now()))
@@ -124,11 +136,18 @@ class Modbus(Driver[ModbusOptions]):
         return self._laps[channel]
 
 
-def readings(registers: Sequence[int]) -> dict[str, float]:
-    """Every way to read the first one or two of these registers as a number."""
-    found = {name: number(registers[:1], name, "high-first") for name in ("uint16", "int16")}
-    for name in ("uint32", "int32", "float32") if len(registers) > 1 else ():
-        found |= {
-            f"{name} {order}": number(registers[:2], name, order) for order in ("high-first", "low-first")
+def _looked_at(bus: Bus, each: ModbusOptions, address: int) -> dict[str, str]:
+    for count in (2, 1):
+        request = READS[each.table](dev_id=each.unit, address=address, count=count)
+        with suppress(NoAnswer):
+            words = bus.ask(request, each.timeout)[0].registers
+            break
+    else:
+        return {"raw": "not readable"}
+    row = {"raw": " ".join(f"{word:04X}" for word in words)}
+    row |= {name: f"{number(words[:1], name, 'high-first'):.0f}" for name in ("uint16", "int16")}
+    for name in ("uint32", "int32", "float32") if len(words) > 1 else ():
+        row |= {
+            f"{name} {order}": f"{number(words, name, order):.10g}" for order in ("high-first", "low-first")
         }
-    return found
+    return row

@@ -9,7 +9,10 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.ua.uaerrors import UaError
+from numpy.typing import NDArray
 from pydantic import Field, StrictBool
 
 from drivers._control import DeviceError
@@ -44,7 +47,7 @@ class OpcUa(Driver[OpcUaOptions]):
             raise ValueError('port: write it as "opc.tcp://192.168.0.10:4840"')
         try:
             ua.NodeId.from_string(options.node)
-        except ua.UaError:
+        except UaError:
             raise ValueError(f"node: {options.node!r} is no NodeId; write it as 'ns=3;s=Angle'") from None
         options.check_scale(channel)
 
@@ -108,7 +111,7 @@ class OpcUa(Driver[OpcUaOptions]):
         self.problem = problem
         return self._stamped(np.array(sorted(rows)).reshape(-1, 4), answered) + blocks
 
-    def _stamped(self, rows: "np.ndarray[Any, np.dtype[np.float64]]", answered: float) -> list[Samples]:
+    def _stamped(self, rows: NDArray[np.float64], answered: float) -> list[Samples]:
         stamped = self._timeline.stamp(rows[:, 0], rows, Arrival(b"", answered, answered))
         if stamped is None:
             return []

@@ -145,7 +145,9 @@ class OptoNcdt(SerialDriver[OptoNcdtOptions]):
         numbers = self._count.number(places)
         self.errors += int(numbers[-1] - self._number) - numbers.size
         self._number = numbers[-1]
-        stamped = self._timeline.stamp(numbers * self._period, values[:, self._column] * 1.0, arrival)
+        stamped = self._timeline.stamp(
+            numbers * self._period, values[:, self._column].astype(np.float64), arrival
+        )
         self.problem = ""
         if stamped is None:
             return []

@@ -45,7 +45,7 @@ class Decoder:
         header = raw == _HEADER
 
         def run(first: int) -> NDArray[np.bool_]:
-            return np.logical_and.reduce([header[first + _SIZE * n :][:used] for n in range(_RUN)])
+            return np.asarray(np.all([header[first + _SIZE * n :][:used] for n in range(_RUN)], axis=0))
 
         starts = np.flatnonzero(run(2) & ~run(1) & ~run(0)) + reach - _SIZE
         high, low, detail = (raw[starts + n].astype(np.int64) for n in (1, 2, 3))
@@ -92,7 +92,7 @@ class Orbis(SerialDriver[OrbisOptions]):
         word, detail = frames[-1]
         causes = [words for bit, words in _DETAILS.items() if detail & bit] or ["it has a fault"]
         self.problem = "" if word & 3 == 3 else f"the encoder reports that {' and '.join(causes)}"
-        stamped = self._timeline.stamp(numbers * self._period, frames[:, 0] * 1.0, arrival)
+        stamped = self._timeline.stamp(numbers * self._period, frames[:, 0].astype(np.float64), arrival)
         if stamped is None:
             return []
         words = stamped.rows.astype(np.int64)

@@ -99,7 +99,7 @@ class Text(SerialDriver[TextOptions]):
         self._line, self.problem = int(numbers[-1]), ""
         if settings.time_column is None:
             period = 1 / (settings.rate or 1.0)
-            device_time = numbers * period
+            device_time = numbers.astype(np.float64) * period
         else:
             rows = rows[np.abs(rows[:, settings.time_column - 1]) < 2.0**53]
             ticks, believed = self._ticks.unwrap(rows[:, settings.time_column - 1])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from drivers import ENCODER
-from kinematics import Floats
+from kinematics import Floats, Integers
 from sim._plant import Plant
 
 Keys = Mapping[str, Any]
@@ -40,7 +40,7 @@ class Emulator:
         step = self._period / (1 + self.drift)
         count = int((time - self._next) / step) + 1
         numbers = np.arange(max(count - int(1.5 / step), 0), count)  # a plant remembers only so long
-        times, frames = self._next + step * numbers, self._frame + numbers
+        times, frames = self._next + step * numbers.astype(np.float64), self._frame + numbers
         self._next, self._frame = self._next + step * count, self._frame + count
         return self._frames(times, frames)
 
@@ -52,7 +52,7 @@ class Emulator:
         """`seconds`, rounded up to whole periods of the stream; 0 without one."""
         return math.ceil(seconds / self._period) * self._period if self._period and seconds > 0 else 0.0
 
-    def _frames(self, times: Floats, numbers: "np.ndarray[Any, Any]") -> bytes:
+    def _frames(self, times: Floats, numbers: Integers) -> bytes:
         return b""
 
     def _stream(self, period: float | None, time: float) -> None:
@@ -60,8 +60,8 @@ class Emulator:
 
     def _measure(self, channel: int, times: Floats | float) -> Floats:
         assert self._plant is not None
-        times = np.maximum(np.atleast_1d(times), 0.0)
-        return np.where(times < self._powered + self.zeros_for, 0.0, self._plant.reading(channel, times))
+        at = np.maximum(np.atleast_1d(times), 0.0)
+        return np.where(at < self._powered + self.zeros_for, 0.0, self._plant.reading(channel, at))
 
     def _number(self, channel: int, keys: Keys, times: Floats | float, *, whole: bool) -> Floats:
         """The reading in the units of a general-purpose device."""

@@ -2,12 +2,11 @@
 
 import re
 from math import floor, tau
-from typing import Any
 
 import numpy as np
 
 from drivers import ENCODER
-from kinematics import Floats
+from kinematics import Floats, Integers
 from sim._plant import Plant
 from sim.emulators._emulator import Emulator
 
@@ -46,7 +45,7 @@ class OrbisEmulator(Emulator):
                 self._microseconds = max(command[3] * 256 + command[4], 250)
         return data
 
-    def _frames(self, times: Floats, numbers: "np.ndarray[Any, Any]") -> bytes:
+    def _frames(self, times: Floats, numbers: Integers) -> bytes:
         frames = np.zeros(times.size, dtype=[("header", "u1"), ("word", ">u2"), ("detail", "u1")])
         frames["header"], frames["detail"] = 0x64, self.detail
         frames["word"] = (
@@ -123,7 +122,7 @@ class QsbEmulator(Emulator):
         ending = ("\r" if shape & 2 else "") + ("\n" if shape & 1 else "")
         return ((" " if shape & 8 else "").join([*fields, "!"]) + ending).encode()
 
-    def _frames(self, times: Floats, numbers: "np.ndarray[Any, Any]") -> bytes:
+    def _frames(self, times: Floats, numbers: Integers) -> bytes:
         angles = self._measure(ENCODER, times - self._WIRE).tolist()
         ticks = (self._tick + numbers * self._every).tolist()
         return b"".join(self._line("s", 0x0E, self._count(a), t) for a, t in zip(angles, ticks, strict=True))

@@ -43,7 +43,8 @@ class ServedPlc(Served):
         asyncio.run(self._cycle())
 
     async def _build(self) -> tuple[Any, list[Any]]:
-        from asyncua import Server, ua
+        from asyncua import ua
+        from asyncua.server.server import Server
 
         server = Server()
         await server.init()

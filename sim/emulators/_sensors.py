@@ -1,11 +1,10 @@
 """The optoNCDT laser, and a microcontroller that prints lines."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from kinematics import Floats
+from kinematics import Floats, Integers
 from sim._plant import Plant
 from sim.emulators._emulator import Emulator, Keys
 
@@ -70,7 +69,7 @@ class OptoNcdtEmulator(Emulator):
                 return ""
         return "E210 Unknown command"
 
-    def _frames(self, times: Floats, numbers: "np.ndarray[Any, Any]") -> bytes:
+    def _frames(self, times: Floats, numbers: Integers) -> bytes:
         names = self._names()
         measured = times - self._lag / self._rate - 30 * len(names) / 921_600
         counts = np.rint((self._measure(self._channel, measured) / self._range + 0.01) / 1.02 * 65520)
@@ -91,7 +90,7 @@ class OptoNcdtEmulator(Emulator):
 
 
 class TextEmulator(Emulator):
-    """Prints from power-up on. Without a rate it prints 1000 lines a second, or what its baud rate carries."""
+    """Prints from power-up on. Without a rate: 1000 lines a second, or what its baud rate carries."""
 
     def __init__(self, plant: Plant, channels: Mapping[int, Keys], *, first_tick: int = 0) -> None:
         self._channels, self._keys, self._first_tick = channels, next(iter(channels.values())), first_tick
@@ -103,7 +102,7 @@ class TextEmulator(Emulator):
         super().power_up(time)
         self._stream(1 / self._keys["rate"] if self._keys["rate"] else max(0.001, 1.25 * self._wire), time)
 
-    def _frames(self, times: Floats, numbers: "np.ndarray[Any, Any]") -> bytes:
+    def _frames(self, times: Floats, numbers: Integers) -> bytes:
         table = np.zeros((times.size, self._width))
         for channel, keys in self._channels.items():
             whole = (keys["counts_per_turn"] or 0) > 400

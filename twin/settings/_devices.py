@@ -116,5 +116,5 @@ def _refuse_clash(
             )
     if options == others:
         raise InputError(
-            f"{where}: would read the same value as {other.place}; give it its own unit, register, column or node"
+            f"{where}: would read the same value as {other.place}; give it its own register, column or node"
         )

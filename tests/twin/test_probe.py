@@ -1,0 +1,80 @@
+"""`hypotwin probe`, and a driver from another package."""
+
+import re
+
+import pytest
+
+from drivers import now
+from sim.emulators import Emulator, emulator_for, serve_on_pty, serve_on_tcp
+from tests.conftest import ROOT
+from tests.drivers.bench import options_of
+from tests.twin.wired import one_sensor
+
+
+class Still:
+    def reading(self, channel, times):
+        return times * 0 + 0.025
+
+
+def test_ports_and_drivers_are_listed(cli):
+    assert "amt21" in cli("probe", "--json").json["drivers"]
+    assert "hypotwin probe PORT --driver" in cli("probe").out
+
+
+def test_readings_and_rate_of_a_press_files_device(cli, tmp_path):
+    with serve_on_pty(emulator_for(*options_of("optoncdt"), Still()), now) as served:
+        (tmp_path / "p.toml").write_text(one_sensor("", f'driver = "optoncdt"\nport = "{served.port}"'))
+        outcome = cli("probe", "--press", tmp_path / "p.toml", "--duration", "2s", "--json")
+    (report,) = outcome.json
+    assert (outcome.status, report["errors"], report["details"]["range"]) == (0, 0, "50 mm")
+    assert report["rate_hz"] == pytest.approx(2000, rel=0.3)
+    assert report["channels"][0]["reading_mm"] == pytest.approx(25)
+
+
+def test_raw_registers_help_with_a_wrong_address(cli):
+    with serve_on_tcp(emulator_for(*options_of("modbus tcp"), Still()), now) as served:
+        keys = ["--set", "register=8", "--set", "scale=1 um", "--set", "format=uint16"]
+        outcome = cli("probe", served.port, "--driver", "modbus", *keys, "--duration", "0.5s")
+    print(outcome.out)
+    assert outcome.status == 1
+    assert re.search(r"holding 7.*\n +raw +61A8 +not readable.*\n +uint16 +25000", outcome.out)
+    assert "Probably wrong: unit 1 refuses address 8" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["gone", "--driver", "amt21", "--duration", "0.3s"], 1, "no such port"),
+        (["A"], 2, "--driver: missing"),
+        (["--driver", "amt21"], 2, "name the port"),
+        (["A", "--driver", "amt21", "--set", "bauds=9600"], 2, "did you mean 'baud'"),
+        (["A", "--driver", "amt21", "--set", "baud"], 2, "has no value"),
+        (["--press", ROOT / "config/presses/demo.toml"], 2, "has no device"),
+    ],
+)
+def test_mistakes(cli, tmp_path, monkeypatch, arguments, status, words):
+    monkeypatch.chdir(tmp_path)
+    outcome = cli("probe", *arguments)
+    assert outcome.status == status
+    assert words in outcome.out + outcome.err
+
+
+def test_the_documented_plug_in_works(cli, tmp_path, monkeypatch):
+    class Amplifiers(Emulator):
+        def receive(self, data, time):
+            return b"M0,+01.000,-12.345\r\n" * self._lines(data).count("M0")
+
+    page = (ROOT / "docs/writing-a-driver.md").read_text()
+    (tmp_path / "keyence_driver.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    entry = re.search(r'entry-points."(.*)"\]\n(.*)', page)
+    (folder := tmp_path / "keyence_driver-1.dist-info").mkdir()
+    (folder / "METADATA").write_text("Name: keyence-driver\nVersion: 1\n")
+    (folder / "entry_points.txt").write_text(
+        f"[{entry[1]}]\n{entry[2]}\nbroken = absent:Driver".replace('"', "")
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    with serve_on_pty(Amplifiers(None), now) as served:
+        arguments = [served.port, "--driver", "keyence", "--set", "amplifier=2", "--duration", "1s", "--json"]
+        (report,) = cli("probe", *arguments).json
+    assert report["channels"][0]["reading_mm"] == pytest.approx(-12.345)
+    assert "absent:Driver cannot be loaded" in cli("probe", "A", "--driver", "broken").err

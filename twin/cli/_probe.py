@@ -1,0 +1,63 @@
+"""`hypotwin probe`: find a device, and see whether it works."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin._errors import InputError
+from twin.cli._common import ALARMS_FOUND, DurationOption, JsonOption, console, flag_quantity, print_json
+
+
+def probe(
+    port: Annotated[str | None, typer.Argument(help="The port to read. Without one: list the ports.")] = None,
+    driver: Annotated[str | None, typer.Option(help="The device's driver, such as amt21.")] = None,
+    keys: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A driver's key, as in a press file. Repeatable."),
+    ] = None,
+    press: Annotated[Path | None, typer.Option(help="Read the devices of this press file.")] = None,
+    duration: DurationOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the serial ports, or show a device's live readings and what is probably wrong.
+
+    On a terminal it runs until Ctrl-C, otherwise for 3 s. Exit status 1 means that a device has a problem.
+    """
+    if port is None and press is None:
+        if driver or keys:
+            raise InputError("name the port too, such as: hypotwin probe /dev/ttyUSB0 --driver amt21")
+        _list_ports(as_json)
+        return
+    from twin.cli._probe_devices import devices_to_probe
+    from twin.cli._probe_watch import watch
+
+    seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
+    reports = watch(devices_to_probe(port, driver, keys or [], press), seconds, quiet=as_json)
+    if as_json:
+        print_json(reports)
+    if any(report["problem"] for report in reports):
+        raise typer.Exit(ALARMS_FOUND)
+
+
+def _list_ports(as_json: bool) -> None:
+    from serial.tools.list_ports import comports
+
+    from drivers import driver_names
+
+    stable = {str(link.resolve()): str(link) for link in Path("/dev/serial/by-id").glob("*")}
+    ports = [
+        {"port": port.device, "stable_name": stable.get(port.device), "description": port.description}
+        for port in sorted(comports())
+    ]
+    if as_json:
+        print_json({"ports": ports, "drivers": driver_names()})
+        return
+    out = console()
+    for port in ports:
+        out.print(f"{port['port']}  {port['description']}")
+        if port["stable_name"]:
+            out.print(f"  in a press file, use the name that survives replugging: {port['stable_name']}")
+    if not ports:
+        out.print("No serial port was found. Is the adapter plugged in, and its driver installed?")
+    out.print(f"To read a device: hypotwin probe PORT --driver {'|'.join(driver_names())}")

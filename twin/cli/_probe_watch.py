@@ -1,0 +1,116 @@
+"""Reading devices for a while, and showing what they give."""
+
+import math
+import time
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from drivers import ENCODER, DeviceError, Quality, Reader, Samples, driver_named, now
+from twin.cli._common import console
+from twin.settings._press import Device
+
+Report = dict[str, Any]
+
+
+class _Probe:
+    def __init__(self, device: Device) -> None:
+        self._device, self.reader = device, Reader(device.driver, device.port, device.channels)
+        self._latest: dict[int, Samples] = {}
+        self._ranges: dict[int, tuple[float, float]] = {}
+        self._survey: dict[str, dict[str, str]] = {}
+        with suppress(DeviceError):  # the reader meets the same trouble, and says so
+            self._survey = driver_named(device.driver)(device.port, device.channels).survey()
+
+    def report(self) -> Report:
+        for block in self.reader.drain():
+            self._latest[block.channel] = block
+            if (values := block.value[block.quality != Quality.FLAGGED]).size:
+                low, high = self._ranges.get(block.channel, (math.inf, -math.inf))
+                self._ranges[block.channel] = min(low, values.min()), max(high, values.max())
+        status = self.reader.status
+        problem = status.problem
+        if not problem and not status.samples:
+            problem = "no valid reading has arrived yet"
+        elif not problem and status.errors > max(0.01 * status.samples, 5):
+            problem = "many frames are corrupt or missing; check the cable's shield and termination"
+        return {
+            "port": status.name,
+            "driver": self._device.driver,
+            "connected": status.connected,
+            "rate_hz": round(status.rate, 1),
+            "samples": status.samples,
+            "errors": status.errors,
+            "reconnects": status.reconnects,
+            "problem": problem,
+            "details": self.reader.details,
+            "channels": [self._channel(block) for _, block in sorted(self._latest.items())],
+            "survey": self._survey,
+        }
+
+    def _channel(self, block: Samples) -> Report:
+        unit, factor = ("deg", 180 / math.pi) if block.channel == ENCODER else ("mm", 1e3)
+        low, high = self._ranges.get(block.channel, (math.nan, math.nan))
+        quality = "stale" if now() - block.time[-1] > 0.5 else Quality(block.quality[-1]).name.lower()
+        reading = block.value[-1] if quality in ("good", "unreferenced") else math.nan
+        return {
+            "slide": block.channel or None,
+            f"reading_{unit}": float(reading * factor),
+            f"least_{unit}": float(low * factor),
+            f"most_{unit}": float(high * factor),
+            "quality": quality,
+            "time_sigma_ms": float(np.median(block.time_sigma) * 1e3),
+        }
+
+
+def watch(devices: list[Device], seconds: float | None, *, quiet: bool) -> list[Report]:
+    out = console()
+    live = out.is_terminal and not quiet
+    probes = [_Probe(device) for device in devices]
+    with ExitStack() as stack:
+        for probe in probes:
+            probe.reader.start()
+            stack.callback(probe.reader.stop)
+        screen = stack.enter_context(Live(console=out, auto_refresh=False, transient=True)) if live else None
+        end = now() + (seconds or (math.inf if live else 3.0))
+        with suppress(KeyboardInterrupt):
+            while (left := end - now()) > 0:
+                time.sleep(min(left, 0.2))
+                reports = [probe.report() for probe in probes]
+                if screen is not None:
+                    screen.update(Group(*map(_shown, reports)), refresh=True)
+        reports = [probe.report() for probe in probes]
+    for report in () if quiet else reports:
+        out.print(_shown(report), crop=False)
+    return reports
+
+
+def _shown(report: Report) -> RenderableType:
+    lines = [
+        f"{report['port']} ({report['driver']}): {report['rate_hz']:.0f} samples/s, "
+        f"{report['errors']} errors, {report['reconnects']} reconnects",
+        *(f"  {name.replace('_', ' ')}: {text}" for name, text in report["details"].items()),
+    ]
+    for channel in report["channels"]:
+        name, unit = (f"slide {channel['slide']}", "mm") if channel["slide"] else ("encoder", "deg")
+        values = (channel[f"{key}_{unit}"] for key in ("reading", "least", "most"))
+        reading, low, high = ("-" if math.isnan(value) else f"{value:.3f}" for value in values)
+        lines.append(
+            f"  {name}: {reading} {unit}, {channel['quality']}; seen {low} to {high}; "
+            f"time ± {channel['time_sigma_ms']:.2f} ms"
+        )
+    parts: list[RenderableType] = [Text("\n".join(lines))]
+    rows = list(report["survey"].items())
+    for start in range(0, len(rows), 3):
+        some = dict(rows[start : start + 3])
+        table = Table("  at the start", *map(str, some), box=None)
+        for way in dict.fromkeys(way for row in some.values() for way in row):
+            table.add_row(f"  {way}", *(row.get(way, "") for row in some.values()))
+        parts.append(table)
+    verdict = f"  Probably wrong: {report['problem']}" if report["problem"] else "  No problem found."
+    return Group(*parts, Text(verdict, style="red" if report["problem"] else "green"))
