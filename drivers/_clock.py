@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 _TRANSPORT = 60e-6  # the least delay of a port, which no regression can see
 _WINDOW = 60.0
 _SETTLED = 20.0  # seconds after which a crystal's drift stands out from the jitter of arrival
+_RECENT = 4.0
 _BUCKET = 0.25
 _CRYSTAL = 100e-6
 
@@ -19,7 +20,10 @@ class ClockFit:
     def __init__(self, period: float, drift: float = 0.0) -> None:
         self.period, self.drift = period, drift
         self.sigma, self.span = math.inf, 0.0
-        self._prior = drift
+        self.looseness = math.inf
+        """The part of `sigma` that says how far the line may lie from the true lower bound."""
+        self._prior, self._newest, self._frames = drift, 0.0, -9
+        self._beats: deque[float] = deque(maxlen=3)
         self._anchor = self._offset = 0.0
         self._buckets: deque[tuple[float, float, float, float]] = deque()  # time, least lag, mean lag, read
         self._open: list[tuple[float, float, float]] = []
@@ -32,6 +36,10 @@ class ClockFit:
 
     def observe(self, device_time: float, arrival: float, reading_took: float = 0.0) -> None:
         """The sample of `device_time` had arrived by `arrival`."""
+        frames = round((device_time - self._newest) / self.period)
+        if abs(frames - self._frames) == 1:
+            self._beats.append(device_time)
+        self._newest, self._frames = device_time, frames
         self._open.append((device_time, arrival - device_time, reading_took))
         early = not self._buckets or self.lateness(device_time, arrival) < -_TRANSPORT
         if early or device_time - self._open[0][0] >= min(_BUCKET, self.span / 8):
@@ -57,13 +65,18 @@ class ClockFit:
             trust = 1.0 if plain else min(self.span / _SETTLED, 1.0) ** 2
         self.drift = self._prior + trust * (slope - self._prior)
         level = lags - self.drift * times
-        self._offset = float(level[times >= -3.0 - trust * _WINDOW].min())
-        # How closely the line is borne out all along, and whether arrivals met every phase of the period.
-        gap = max(abs(part.min() - self._offset) for part in np.array_split(level, min(4, level.size)))
+        if trust < 1:  # with a doubtful slope, old points would drag the line away
+            level = level[times >= -_RECENT]
+        self._offset = float(level.min())
+        gap = max(part.min() for part in np.array_split(level, min(4, level.size))) - self._offset
+        young = max(1 - self.span / _SETTLED, 0.0) * (self.period / 2 + _CRYSTAL) + 0.004 / times.size**2
+        self.looseness = math.hypot(gap, young)
+        # Bursts in step with the frames hide how old their last frame is, until that age has run through
+        # a period: then lags spread over a period, and a burst holds one frame more or fewer.
         seen = float(np.percentile(usual - self.drift * times, 90)) - self._offset
-        hidden = max(self.period - 1.3 * seen, 0.0) / 2
-        young = max(1 - self.span / _SETTLED, 0.0) * (self.period / 2 + _CRYSTAL) + 0.004 / level.size**2
-        self.sigma = math.hypot(_TRANSPORT, gap, hidden, young, float(took.min()))
+        swept = len(self._beats) == self._beats.maxlen and self._anchor - self._beats[0] < _WINDOW
+        hidden = max(self.period - 1.7 * seen, 0.0) / 2 if swept else self.period / 2
+        self.sigma = math.hypot(_TRANSPORT, self.looseness, hidden, float(took.min()))
 
 
 def _hull_slope(times: NDArray[np.float64], lags: NDArray[np.float64]) -> float:

@@ -58,7 +58,7 @@ class Timeline:
         fit, newest = self.fit, float(device_time[-1])
         self._held.append((device_time, rows, arrival))
         late = fit.lateness(newest, arrival.before) if fit.span > _WARM_UP else 0.0
-        if late < 0.98 * fit.period + max(fit.sigma - fit.period / 4, 0.0):
+        if late < 0.98 * fit.period + 2 * fit.looseness:
             self._on_time = arrival.after
         slack = fit.period + 3 * fit.sigma + (0.001 if self._counted else 0.05)
         if late > slack:

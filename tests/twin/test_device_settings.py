@@ -8,6 +8,7 @@ from tests.conftest import ROOT
 from tests.twin.wired import one_sensor
 from twin._errors import InputError
 from twin.settings import load_press, parse_press
+from twin.settings._devices import control_of
 
 AMT, LASER = 'driver = "amt21"\nport = "A"\n', 'driver = "optoncdt"\nport = "B"\n'
 BUS = 'driver = "modbus"\nport = "A"\n'
@@ -47,6 +48,13 @@ TURN, CONTROL = BUS + "counts_per_turn = 4096\n", '[control]\ndriver = "modbus"\
 def test_a_mistake_names_the_file_the_key_and_the_mend(encoder, sensor, message):
     with pytest.raises(InputError, match=f"^p.toml: .*{re.escape(message)}"):
         parse_press(one_sensor(encoder, sensor), "p.toml")
+
+
+def test_a_controller_on_the_sensors_bus_must_agree_with_them():
+    devices = parse_press(one_sensor(TURN + "baud = 19200")).devices
+    with pytest.raises(InputError, match=r"control\.baud: differs"):
+        control_of({"driver": "modbus", "port": "A"}, "p.toml", devices)
+    assert control_of({"driver": "modbus", "port": "A", "baud": 19200}, "p.toml", devices).port == "A"
 
 
 def test_the_wired_examples():

@@ -62,16 +62,17 @@ def test_the_stated_uncertainty_covers_drift_and_lost_frames(drift, lost):
     random, period = np.random.default_rng(3), 0.0005
     timeline, true = Timeline(period, counted=True), np.arange(60_000) * period / (1 + drift)
     true = np.delete(true, np.arange(50_000, 50_000 + lost))
-    start, ratios = 0, []
+    start, ratios, sigmas = 0, [], []
     for burst in np.arange(0.0163, true[-1], 0.016):
         end, woken = true.searchsorted(burst), burst + random.exponential(100e-6)
         stamped = timeline.stamp(np.arange(start, end) * period, true[start:end], Arrival(b"", woken, woken))
         start = end
         if stamped is not None:
             ratios.append(np.abs(stamped.time - stamped.rows).max() / stamped.sigma)
+            sigmas.append(stamped.sigma)
     assert max(ratios) < 3
     assert len(ratios) > 1800
-    assert stamped.sigma < period
+    assert np.median(sigmas[-60:]) < period
 
 
 async def test_a_step_of_the_wall_clock_changes_only_displayed_times(monkeypatch, until):

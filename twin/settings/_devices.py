@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from drivers import ENCODER, Driver, Options, control_options, driver_named, driver_names
+from drivers import ENCODER, Driver, Options, SerialDriver, control_options, driver_named, driver_names
 from twin._errors import InputError
 from twin.settings._files import validate
 from twin.settings._press import Control, Device
@@ -45,8 +45,10 @@ def devices_of(wirings: Sequence[Wiring], source: str) -> tuple[Device, ...]:
     )
 
 
-def control_of(table: Mapping[str, Any], source: str) -> Control:
-    """Check the `[control]` table."""
+def control_of(table: Mapping[str, Any], source: str, devices: Sequence[Device] = ()) -> Control:
+    """Check the `[control]` table, also against the devices that share its port."""
+    from drivers._modbus_bus import check_port
+
     where, driver, port = f"{source}: control", table.get("driver"), table.get("port")
     model = control_options("modbus")
     _refuse_unknown(table, ("driver", "port", *_keys(model)), where)
@@ -56,7 +58,19 @@ def control_of(table: Mapping[str, Any], source: str) -> Control:
     if not isinstance(port, str) or not port.strip():
         raise InputError(f'{where}.port: give a serial port or an address, such as "tcp://192.168.0.10:502"')
     keys = {key: value for key, value in table.items() if key not in ("driver", "port")}
-    return Control(driver, port, validate(model, keys, source, "control"))
+    options = validate(model, keys, source, "control")
+    try:
+        check_port(port)
+    except ValueError as error:
+        raise InputError(f"{where}.{error}") from None
+    for device in (device for device in devices if device.port == port):
+        if device.driver != driver:
+            raise InputError(f"{where}.port: {port} is read with {device.driver!r}; use another port")
+        theirs = next(iter(device.channels.values()))
+        for key in () if port.startswith("tcp://") else SerialDriver.port_keys:
+            if getattr(options, key) != getattr(theirs, key):
+                raise InputError(f"{where}.{key}: differs from the devices on {port}; give all the same")
+    return Control(driver, port, options)
 
 
 def find_driver(name: str, where: str) -> type[Driver[Any]]:
