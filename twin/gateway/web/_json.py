@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kinematics import Floats
-from twin.core import Alarm, Counters, SlideValues, Status, Stroke, Trace
+from twin.core import Alarm, Counters, SlideValues, Status, Stroke, Trace, Verdict
 from twin.gateway._hub import PressView
 from twin.messages import Update
 from twin.settings import channel_name
@@ -31,13 +31,18 @@ def state(view: PressView, strokes: Mapping[int, Sequence[Stroke]]) -> Json | No
         return None
     update, snapshot, shaft = view.latest, view.latest.snapshot, view.latest.snapshot.shaft
     placed, stop = shaft.angle_status is Status.GOOD, snapshot.last_stop
+    pattern = (
+        1.1 * view.press.law.period / abs(shaft.speed) if placed and shaft.running and shaft.speed else 0.0
+    )
     return {
         "angle_deg": number(shaft.angle, DEG, shaft.angle_status),
         "angle_status": shaft.angle_status.name.lower(),
         "speed_rpm": number(shaft.speed, RPM, shaft.speed_status),
         "running": shaft.running if shaft.speed_status is Status.GOOD else None,
         "counters": _counters(snapshot.counters),
-        "slides": [_slide(values, strokes[values.slide]) for values in snapshot.slides],
+        "slides": [
+            _slide(values, strokes[values.slide], snapshot.time - pattern) for values in snapshot.slides
+        ],
         "alarms": [alarm(each, update.wall_offset) for each in snapshot.alarms],
         "findings": [{"cause": f.cause, "text": f.text, "slides": f.slides} for f in snapshot.findings],
         "cams": [bool(on) for on in snapshot.cams] if placed else None,
@@ -85,8 +90,11 @@ def trace(trace: Trace) -> Json:
     }
 
 
-def _slide(values: SlideValues, strokes: Sequence[Stroke]) -> Json:
+def _slide(values: SlideValues, strokes: Sequence[Stroke], since: float) -> Json:
     status = values.deviation_status
+    judging = bool(strokes) and strokes[-1].end > since and strokes[-1].verdict is not Verdict.NOT_JUDGED
+    if status is Status.FLAGGED and judging:
+        status = Status.GOOD  # the page shows strokes, and a sensor may leave its range between them
     return {
         "slide": values.slide,
         "status": status.name.lower(),

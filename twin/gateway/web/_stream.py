@@ -40,14 +40,14 @@ class _Place:
 class Stream:
     def __init__(self, hub: Hub, recent: Recent, metrics: Metrics, sessions: Sessions) -> None:
         self._hub, self._recent, self._metrics, self._sessions = hub, recent, metrics, sessions
-        self._following: set[web.Request] = set()
+        self._following: list[web.Request] = []
 
     async def follow(self, request: web.Request) -> web.StreamResponse:
         self._sessions.require_viewer(request)
         if len(self._following) >= MOST_BROWSERS:
             raise web.HTTPServiceUnavailable(text=f"{MOST_BROWSERS} pages are open already")
         socket = web.WebSocketResponse(max_msg_size=4096, compress=False, timeout=1.0)
-        self._following.add(request)
+        self._following.append(request)
         self._metrics.browsers += 1
         try:
             await socket.prepare(request)

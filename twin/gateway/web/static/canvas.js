@@ -48,11 +48,12 @@ export function caption(pen, text, [x, y], { colour = "muted", align = "center",
 }
 
 /** A slide's name on a plate, which takes the slide's tone and word when it is in trouble. */
-export function slideLabel(pen, [x, y], slide, { tone, word }, short = false) {
+export function slideLabel(pen, [wanted, y], slide, { tone, word }) {
   const calm = tone === "calm";
-  const text = `${short && calm ? "" : "Slide "}${slide}${calm ? "" : `: ${word.toLowerCase()}`}`;
+  const text = `Slide ${slide}${calm ? "" : `: ${word.toLowerCase()}`}`;
   pen.font = font(12, 600);
   const half = pen.measureText(text).width / 2;
+  const x = Math.max(half + 8, Math.min(wanted, pen.canvas.clientWidth - half - 8));
   shape(pen, [[x - half + 2, y], [x + half - 2, y]], { stroke: calm ? "band" : tone, width: 20 });
   caption(pen, text, [x, y + 0.5], { colour: calm ? "ink" : `on-${tone}`, weight: 600 });
 }

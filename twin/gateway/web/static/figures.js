@@ -25,7 +25,7 @@ export function showFigures(state) {
 function jobNote(state) {
   if (!state) return "";
   if (state.teaching != null) return `teaching, ${fixed(100 * state.teaching)} %`;
-  return state.job ? "against its baseline" : "against the law alone";
+  return state.job ? "taught baseline" : "no baseline";
 }
 
 export function showSlides(press, state, chosen, choose) {
@@ -34,7 +34,7 @@ export function showSlides(press, state, chosen, choose) {
     Array.from({ length: press.law.slides }, (_, index) =>
       element("button", { type: "button", id: `slide-${index + 1}`, onclick: () => choose(index + 1) },
         element("b", {}, `Slide ${index + 1}`), pill("", ""),
-        element("span", { className: "reading" }, element("span"), element("small", {}, " mm at dead centre")),
+        element("span", { className: "reading" }, element("span"), element("small", {}, " mm")),
         element("span", { className: "note" }))));
   [...tiles.children].forEach((tile, index) => {
     const [, badge, reading, note] = tile.children;
@@ -44,6 +44,6 @@ export function showSlides(press, state, chosen, choose) {
     tile.ariaPressed = String(index + 1 === chosen);
     write(badge, word);
     write(reading.firstChild, signed(values?.dead_centre_mm));
-    write(note, `${count(values?.counters.bad)} bad of ${count(values?.counters.strokes)}`);
+    write(note, `at dead centre${values ? ` · ${count(values.counters.bad)} bad` : ""}`);
   });
 }

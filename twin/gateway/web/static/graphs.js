@@ -10,8 +10,18 @@ const pairs = (trace, column) => trace.angle_deg.map((angle, index) => [angle, t
 // At speed the samples are fewer than the bins, and an empty bin is no gap in the motion.
 const sampled = (trace, column) => pairs(trace, column).filter(([, value]) => value != null);
 
+const outside = (trace) =>
+  pairs(trace, "deviation_mm").filter(([, value], n) => Math.abs(value) > (trace.limit_mm[n] ?? Infinity));
+
+/** A slide may rest for most of a turn. That part is left out, unless something is wrong in it. */
+function angleRange(trace) {
+  const [first, last] = [trace.angle_deg[0], trace.angle_deg.at(-1)];
+  const resting = trace.model_mm[0] === trace.model_mm[1];
+  return [resting && !outside(trace).some(([angle]) => angle < -last) ? Math.max(first, -last) : first, last];
+}
+
 function againstAngle(trace, column, describe) {
-  const x = [trace.angle_deg[0], trace.angle_deg.at(-1)];
+  const x = angleRange(trace);
   const at = (index) => `${signed(trace.angle_deg[index], 1)}°: ${describe(index)}`;
   return { x, xTicks: ticks(x, 7, "°"), probe: pairs(trace, column), describe: at };
 }
@@ -38,13 +48,12 @@ export function positionChart(trace) {
 }
 
 export function deviationChart(trace) {
-  const outside = pairs(trace, "deviation_mm").filter(([, value], n) => Math.abs(value) > (trace.limit_mm[n] ?? Infinity));
   return {
     ...againstAngle(trace, "deviation_mm", (n) => `${signed(trace.deviation_mm[n])}, limit ${fixed(trace.limit_mm[n], 3)}`),
     y: deviationRange([trace]),
     band: sampled(trace, "limit_mm"),
     lines: [{ points: sampled(trace, "deviation_mm"), stroke: "ink", width: 1.3 }],
-    dots: [{ points: outside, fill: "alarm" }],
+    dots: [{ points: outside(trace), fill: "alarm" }],
   };
 }
 

@@ -62,6 +62,6 @@ function ofAlarm(alarm, state) {
     alarm.acknowledged ? "acknowledged" : !alarm.active && "waits for acknowledgement",
     others > 0 && `${others} more in the list`,
   ];
-  const title = `${word}: ${alarm.cause || alarm.message}`;
+  const title = `${word}: ${alarm.cause || alarm.message}`.replace(/(\d) mm/g, "$1\u00a0mm");
   return { tone, word, title, detail: sentence(detail.filter(Boolean).join(" · ")), alarm };
 }

@@ -51,7 +51,7 @@ export class Plot {
     const toX = (x) => left + ((x - chart.x[0]) / (chart.x[1] - chart.x[0])) * (right - left);
     const toY = (y) => bottom - ((y - chart.y[0]) / (chart.y[1] - chart.y[0])) * (bottom - top);
     const place = (point) => (point[1] == null ? null : [toX(point[0]), toY(point[1])]);
-    const yTicks = ticks(chart.y, 5);
+    const yTicks = ticks(chart.y, 6);
     for (const [y, label] of yTicks) caption(pen, label, [left - 6, toY(y)], { align: "right", size: 11 });
     for (const [x, label] of chart.xTicks) caption(pen, label, [toX(x), bottom + 12], { size: 11 });
 

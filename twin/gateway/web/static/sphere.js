@@ -6,6 +6,7 @@ import { TURN, generatingPoint, onSatellite, onStation, slidesAt } from "./law.j
 const { sin, cos, min, max } = Math;
 const range = (length, at) => Array.from({ length }, (_, index) => at(index));
 const ring = (radius, z, angle) => [radius * cos(angle), radius * sin(angle), z];
+const LABEL_PITCH = 24;
 const TOOTH = [[-0.3, -1], [-0.14, 1], [0.14, 1], [0.3, -1]]; // shares of a pitch, and root or tip
 
 class Scene {
@@ -14,8 +15,8 @@ class Scene {
   constructor({ pen, width, height }, law, { yaw, pitch }) {
     this.pen = pen;
     const radius = law.sphere_radius_mm;
-    const middle = law.sphere_height_mm + 0.12 * radius;
-    this.scale = min(width / 3.1, height / 2.15) / (radius * max(1, law.point_ratio));
+    const middle = law.sphere_height_mm;
+    this.scale = min(width / 2.9, height / 2.06) / (radius * max(1, law.point_ratio));
     this.project = ([x, y, z]) => {
       const [across, away] = [x * cos(yaw) - y * sin(yaw), x * sin(yaw) + y * cos(yaw)];
       const up = (z - middle) * cos(pitch) + away * sin(pitch);
@@ -57,9 +58,27 @@ export function drawSphere(sheet, law, angle, verdicts, view) {
   sphere(scene, law);
   fixedWheel(scene, law);
   for (const track of tracksOf(law)) scene.thread(track, { stroke: "ink", width: 1.1 }, Math.ceil(track.length / 24));
-  law.stations.forEach((azimuth, n) => station(scene, law, azimuth, n + 1, slides?.[n], verdicts[n]));
+  const dies = law.stations.map((azimuth, n) => station(scene, law, azimuth, slides?.[n], verdicts[n]));
   if (slides) satellites(scene, law, angle, slides);
   scene.paint();
+  labels(sheet, dies, verdicts, law.sphere_radius_mm * scene.scale);
+}
+
+/** Names stand in a column on each side, clear of the moving parts, with a line to each die. */
+function labels({ pen, width, height }, dies, verdicts, radius) {
+  const room = Math.floor(height / LABEL_PITCH);
+  const named = dies.map(([x, y], n) => ({ x, y, slide: n + 1, verdict: verdicts[n] }))
+    .filter(({ verdict }) => dies.length <= 2 * room || verdict.tone !== "calm");
+  for (const side of [-1, 1]) {
+    const column = named.filter(({ x }) => (x < width / 2) === (side < 0)).sort((a, b) => b.y - a.y);
+    let level = height + LABEL_PITCH / 2;
+    for (const { x, y, slide, verdict } of column) {
+      level = min(y + 12, level - LABEL_PITCH);
+      const place = [width / 2 + side * min(radius + 66, width / 2 - 30), level];
+      shape(pen, [[x, y], place], { stroke: verdict.tone === "calm" ? "steel-dark" : verdict.tone, width: 0.8 });
+      slideLabel(pen, place, slide, verdict);
+    }
+  }
 }
 
 function sphere(scene, { sphere_radius_mm: radius, sphere_height_mm: height }) {
@@ -90,7 +109,7 @@ function fixedWheel(scene, { fixed_radius_mm: radius, fixed_teeth: teeth }) {
 
 const tracks = new WeakMap();
 
-/** The hypocycloid of each generating point. Points whose first cusp another has drawn share its track. */
+/** The hypocycloids. Points that drive the same slides run on the same one. */
 function tracksOf(law) {
   if (!tracks.has(law)) {
     const steps = min(3000, Math.ceil((law.period / TURN) * max(law.ratio, 2) * 48));
@@ -102,7 +121,8 @@ function tracksOf(law) {
   return tracks.get(law);
 }
 
-function station(scene, law, azimuth, number, slide, verdict) {
+/** Gives the die's place on the canvas. */
+function station(scene, law, azimuth, slide, verdict) {
   const radius = law.fixed_radius_mm;
   const size = min(0.06 * radius, (1.2 * radius) / law.slides);
   const length = law.rest_mm + 0.2 * radius;
@@ -119,9 +139,7 @@ function station(scene, law, azimuth, number, slide, verdict) {
     block(slide.position - 0.03 * radius, slide.position - length, 0.75 * size, 0.75 * size, ...colours);
     block(slide.position, slide.position - 0.03 * radius, 1.3 * size, 1.8 * size, ...colours);
   }
-  const place = scene.project(onStation(law, azimuth, die - 0.06 * radius, 0.12 * radius));
-  const depth = verdict.tone === "calm" ? place[2] - 0.3 * radius : -Infinity; // trouble is never hidden
-  scene.put(depth, () => slideLabel(scene.pen, [place[0], place[1] + 15], number, verdict, law.slides > 8));
+  return scene.project(onStation(law, azimuth, die - 0.03 * radius));
 }
 
 function satellites(scene, law, angle, slides) {

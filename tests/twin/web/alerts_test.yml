@@ -1,0 +1,48 @@
+rule_files: [../../../config/deploy/alerts.yml]
+evaluation_interval: 1m
+tests:
+  - name: an alarm that came and went between two scrapes
+    interval: 1m
+    input_series:
+      - {series: 'hypotwin_alarm_active{press="p",kind="deviation",level="alarm",slide="3"}', values: 0+0x10}
+      - {series: 'hypotwin_alarms_total{press="p",kind="deviation",level="alarm",slide="3"}', values: 0 0 0 1+0x7}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: HypotwinAlarm, exp_alerts: []}
+      - eval_time: 3m
+        alertname: HypotwinAlarm
+        exp_alerts:
+          - exp_labels: {severity: critical, press: p, kind: deviation, level: alarm, slide: "3"}
+            exp_annotations: {summary: "Press p: deviation on slide 3"}
+      - {eval_time: 8m, alertname: HypotwinAlarm, exp_alerts: []}
+
+  - name: only a slide with a sensor, on a running press, can go unjudged
+    interval: 1m
+    input_series:
+      - {series: 'hypotwin_running{press="p"}', values: 1+0x20}
+      - {series: 'hypotwin_slide_monitored{press="p",slide="1"}', values: 1+0x20}
+      - {series: 'hypotwin_slide_monitored{press="p",slide="2"}', values: 0+0x20}
+      - {series: 'hypotwin_strokes_total{press="p",slide="1",verdict="good"}', values: 0+240x20}
+      - {series: 'hypotwin_strokes_total{press="p",slide="2",verdict="good"}', values: 5+0x20}
+      - {series: 'hypotwin_strokes_total{press="p",slide="2",verdict="not-judged"}', values: 0+240x20}
+      - {series: 'hypotwin_strokes_total{press="p",slide="3",verdict="good"}', values: 0+0x20}
+      - {series: 'hypotwin_running{press="idle"}', values: 0+0x20}
+      - {series: 'hypotwin_slide_monitored{press="idle",slide="1"}', values: 1+0x20}
+      - {series: 'hypotwin_strokes_total{press="idle",slide="1",verdict="good"}', values: 5+0x20}
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: HypotwinSlideNotJudged
+        exp_alerts:
+          - exp_labels: {severity: warning, press: p, slide: "2"}
+            exp_annotations: {summary: "Press p runs, but no stroke of slide 2 is judged"}
+
+  - name: a silent monitor
+    interval: 1m
+    input_series:
+      - {series: 'hypotwin_up{press="p"}', values: 1 1 0 0 0}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: HypotwinMonitorSilent, exp_alerts: []}
+      - eval_time: 4m
+        alertname: HypotwinMonitorSilent
+        exp_alerts:
+          - exp_labels: {severity: critical, press: p}
+            exp_annotations: {summary: Press p is not being monitored}
