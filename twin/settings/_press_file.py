@@ -84,6 +84,7 @@ def parse_press(text: str, source: str = "press file", table: Table | None = Non
     _refuse_doubles(file, law, source)
     wirings = [file.encoder.wiring(ENCODER, "encoder")]
     wirings += [sensor.wiring(sensor.slide, f"sensor[{n}]") for n, sensor in enumerate(file.sensor, 1)]
+    devices = devices_of(wirings, source)
     return Press(
         name=file.name,
         law=law,
@@ -96,8 +97,8 @@ def parse_press(text: str, source: str = "press file", table: Table | None = Non
             sensor.slide: Mounting(sensor.zero, sensor.direction, sensor.latency)
             for sensor in sorted(file.sensor, key=lambda sensor: sensor.slide)
         },
-        devices=devices_of(wirings, source),
-        control=None if file.control is None else control_of(file.control, source),
+        devices=devices,
+        control=None if file.control is None else control_of(file.control, source, devices),
         monitor=file.monitor,
         cams=tuple(file.cam),
         identity=file.identity.model_dump(exclude_none=True),

@@ -1,0 +1,70 @@
+"""A simulated press's set-up, and the timeline of what happens to it."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictInt, ValidationInfo, model_validator
+
+from drivers import Angle, Duration, Frequency, Length, Options, ShaftSpeed, in_units
+from sim._faults import Fault, cause_of
+
+Share = Annotated[float, in_units("dimensionless")]
+TOP_SPEED = 100 * math.pi  # 3000 rpm
+
+
+class Event(Options):
+    """One step of a scenario: exactly one of `speed`, `stop`, `inch`, `fault` and `clear`."""
+
+    at: Duration = Field(ge=0)
+    speed: ShaftSpeed | None = Field(None, ge=-TOP_SPEED, le=TOP_SPEED)
+    stop: Literal[True] | None = None
+    inch: Angle | None = None
+    fault: str | None = None
+    clear: Literal[True] | None = None
+    slide: StrictInt | None = None
+    point: StrictInt | None = None
+    size: float | None = None
+    lasts: Duration | None = Field(None, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _size_in_its_own_unit(cls, table: Any, info: ValidationInfo) -> Any:
+        if isinstance(table, dict) and isinstance(table.get("fault"), str):
+            unit = cause_of(table["fault"]).unit
+            if "size" in table and unit is None:
+                raise ValueError(f"{table['fault']} has no size; say how long it `lasts`")
+            if "size" in table and info.context:
+                return table | {"size": info.context["quantity"](table["size"], unit)}
+        return table
+
+    @model_validator(mode="after")
+    def _one_thing(self) -> Self:
+        if (
+            sum(action is not None for action in (self.speed, self.stop, self.inch, self.fault, self.clear))
+            != 1
+        ):
+            raise ValueError("needs exactly one of speed, stop, inch, fault and clear")
+        if self.fault is None and {"slide", "point", "size", "lasts"} & self.model_fields_set:
+            raise ValueError("slide, point, size and lasts belong to a fault")
+        return self
+
+    def as_fault(self) -> Fault | None:
+        if self.fault is None:
+            return None
+        size = cause_of(self.fault).default if self.size is None else self.size
+        return Fault(self.fault, size, self.slide, self.point, self.at, self.at + (self.lasts or math.inf))
+
+
+class Scenario(Options):
+    """Speeds and angles are those of the encoder's shaft, which is the driven one."""
+
+    seed: StrictInt = Field(0, ge=0)
+    duration: Duration | None = Field(None, gt=0)
+    speed: ShaftSpeed = Field(4 * math.pi, ge=-TOP_SPEED, le=TOP_SPEED)
+    start_angle: Angle = math.radians(40)
+    speed_dip: Share = Field(0.02, ge=0, le=0.3)
+    ripple: Share = Field(0.0, ge=0, le=0.5)
+    noise: Length = Field(5e-6, ge=0)
+    rate: Frequency = Field(2000.0, ge=5, le=1e6)
+    encoder_bits: StrictInt = Field(14, ge=8, le=32)
+    event: tuple[Event, ...] = ()
