@@ -1,6 +1,6 @@
 // The banner, and the list of standing alarms and findings.
 
-import { byId, element, pill, refill } from "./dom.js";
+import { byId, element, pill, refill, write } from "./dom.js";
 import { clock, sentence } from "./format.js";
 import { alarmVerdict, byUrgency } from "./judge.js";
 import { act } from "./session.js";
@@ -16,10 +16,10 @@ export const alarmText = (alarm, choose) =>
   alarm.slide ? button(sentence(alarm.message), () => choose(alarm), "text") : sentence(alarm.message);
 
 export function showBanner(press, { tone, title, detail, alarm }, choose) {
-  const banner = byId("banner");
-  banner.className = `banner ${tone}`;
-  refill(banner, [press?.name, title, detail, alarm], () => [
-    element("div", {}, element("strong", {}, title), element("p", {}, detail)),
+  byId("banner").className = `banner ${tone}`;
+  write("banner-title", title);
+  write("banner-detail", detail);
+  refill(byId("banner-buttons"), [press?.name, alarm?.id, alarm?.acknowledged], () => [
     alarm?.slide && press.stored && button("Show stroke", () => choose(alarm)),
     alarm && acknowledge(press, alarm),
   ]);
@@ -27,9 +27,13 @@ export function showBanner(press, { tone, title, detail, alarm }, choose) {
 
 export function showAlarms(press, state, choose) {
   const alarms = state && byUrgency(state.alarms);
-  refill(byId("alarms"), [press.name, alarms], () => {
+  refill(byId("alarms"), [press.name, alarms?.map(({ cause, time_s, ...rest }) => rest)], () => {
     if (alarms?.length) return alarms.map((alarm) => entry(press, alarm, choose));
     return [element("li", { className: "note" }, alarms ? "No standing alarms." : "Standing alarms are unknown.")];
+  });
+  alarms?.forEach((alarm, index) => {
+    const facts = [clock(alarm.time_s), alarm.cause, alarm.acknowledged && "acknowledged"];
+    write(byId("alarms").children[index].querySelector(".note"), facts.filter(Boolean).join(" · "));
   });
   const findings = state?.findings.map(({ text }) => text) ?? [];
   refill(byId("findings"), findings, () => findings.map((text) => element("li", {}, pill("calm", "Finding"), sentence(text))));
@@ -37,8 +41,7 @@ export function showAlarms(press, state, choose) {
 
 function entry(press, alarm, choose) {
   const { tone, word } = alarmVerdict(alarm);
-  const note = [clock(alarm.time_s), alarm.cause, alarm.acknowledged && "acknowledged"].filter(Boolean).join(" · ");
   return element("li", {}, pill(tone, word),
-    element("div", {}, alarmText(alarm, choose), element("p", { className: "note" }, note)),
+    element("div", {}, alarmText(alarm, choose), element("p", { className: "note" })),
     acknowledge(press, alarm));
 }

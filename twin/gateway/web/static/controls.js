@@ -68,14 +68,14 @@ export class Controls {
     const job = state?.job ?? "";
     const jobs = [...new Set(["", ...(state?.jobs ?? []), job])];
     refill(byId("select-job"), [jobs, job], () => jobs.map((name) => new Option(name || "no job", name, false, name === job)));
-    this.#showSpeed(state?.speed_rpm);
+    this.#showSpeed(state?.mean_rpm);
   }
 
   #showSpeed(speed) {
     const slider = byId("set-speed");
     const free = performance.now() - this.#touched > SLIDER_RESTS;
-    // The shaft's speed dips at every blow; only a real change moves the handle.
-    if (speed != null && free && Math.abs(speed - slider.valueAsNumber) > 2.5 + 0.06 * Math.abs(speed)) {
+    // A loaded press runs a little below its set speed; only a real change moves the handle.
+    if (speed != null && free && Math.abs(speed - slider.valueAsNumber) > 2.5 + 0.03 * Math.abs(speed)) {
       slider.max = Math.max(300, Math.ceil(speed / 100) * 100);
       slider.value = speed;
     }

@@ -10,7 +10,7 @@ export function showFigures(state) {
   const stop = state?.last_stop;
   const figures = {
     motion: [motionWord(state), stop ? `last stop ${fixed(stop.duration_s * 1e3)} ms, ${fixed(stop.angle_deg)}°` : ""],
-    speed: [fixed(state?.speed_rpm), state?.angle_deg == null ? "" : `shaft at ${fixed(state.angle_deg, state.running ? 0 : 1)}°`],
+    speed: [fixed(state?.mean_rpm), state?.angle_deg == null ? "" : `shaft at ${fixed(state.angle_deg, state.running ? 0 : 1)}°`],
     strokes: [count(strokes), notJudged ? `${count(notJudged)} not judged` : ""],
     good: [count(good), share(good)],
     bad: [count(bad), share(bad)],
@@ -44,6 +44,6 @@ export function showSlides(press, state, chosen, choose) {
     tile.ariaPressed = String(index + 1 === chosen);
     write(badge, word);
     write(reading.firstChild, signed(values?.dead_centre_mm));
-    write(note, `at dead centre${values ? ` · ${count(values.counters.bad)} bad` : ""}`);
+    write(note, values?.counters.bad ? `at dead centre · ${count(values.counters.bad)} bad` : "at dead centre");
   });
 }

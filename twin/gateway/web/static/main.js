@@ -31,12 +31,19 @@ const link = new Link({
   },
   ask: () => (press ? { press: press.name, slide: charts.slide } : {}),
   received(frame, ask) {
-    states = frame.states;
+    states = frame.states.map((state, index) => state && { ...state, mean_rpm: meanSpeed(state, states[index]) });
     if (press && ask.press === press.name && ask.slide === charts.slide) charts.add(frame.strokes);
     show();
   },
   changed: show,
 });
+
+/** The speed dips at every blow, which would make the large number flicker. Real changes show at once. */
+function meanSpeed({ speed_rpm: speed, running }, before) {
+  const mean = before?.mean_rpm;
+  if (!running || mean == null || Math.abs(speed - mean) > 0.1 * Math.abs(mean)) return speed;
+  return mean + (speed - mean) / 12;
+}
 
 function route() {
   const before = press?.name;

@@ -51,7 +51,7 @@ function fillCard(card, press, state) {
   const { strokes, good, bad } = state?.counters ?? {};
   card.className = `card ${tone}`;
   write(heading.lastChild, word);
-  write(motion, state?.running ? `Running, ${fixed(state.speed_rpm)} rpm` : motionWord(state));
+  write(motion, state?.running ? `Running, ${fixed(state.mean_rpm)} rpm` : motionWord(state));
   write(counters, `${count(strokes)} strokes · ${count(good)} good · ${count(bad)} bad`);
   write(trouble, title);
   const verdicts = press.sensors.map((slide) => ({ slide, ...slideVerdict(state, slide) }));
