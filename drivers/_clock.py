@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-_TRANSPORT = 60e-6  # the least delay of a port, which no regression can see
+_TRANSPORT = 125e-6  # the least delay of a port, which no regression can see: one USB microframe
 _WINDOW = 60.0
 _SETTLED = 20.0  # seconds after which a crystal's drift stands out from the jitter of arrival
 _RECENT = 4.0
@@ -17,8 +17,15 @@ _CRYSTAL = 100e-6
 class ClockFit:
     """The line under all points (device time, arrival − device time): a sample is never early, only late."""
 
-    def __init__(self, period: float, drift: float = 0.0) -> None:
-        self.period, self.drift = period, drift
+    def __init__(self, period: float, earlier: "ClockFit | None" = None) -> None:
+        drift, jitter = (earlier.drift, earlier.jitter) if earlier else (0.0, 0.0)
+        self._drift_known: bool = earlier is not None and (earlier._drift_known or earlier.span >= _SETTLED)
+        self.period = period
+        self.drift: float = drift
+        self.jitter: float = jitter
+        """By how much more than a period nine in ten arrivals are late at most, as on a busy host."""
+        self._lately: deque[tuple[float, float]] = deque(maxlen=128)
+        self._points, self._first_jitter = 0, jitter
         self.sigma, self.span = math.inf, 0.0
         self.looseness = math.inf
         """The part of `sigma` that says how far the line may lie from the true lower bound."""
@@ -41,7 +48,9 @@ class ClockFit:
             self._beats.append(device_time)
         self._newest, self._frames = device_time, frames
         self._open.append((device_time, arrival - device_time, reading_took))
-        early = not self._buckets or self.lateness(device_time, arrival) < -_TRANSPORT
+        self._lately.append((device_time, arrival - device_time))
+        self._points += 1
+        early = not self._buckets or self.lateness(device_time, arrival) < -50e-6
         if early or device_time - self._open[0][0] >= min(_BUCKET, self.span / 8):
             times, lags, took = np.array(self._open).T
             lags -= self.drift * (times - times[-1])
@@ -69,8 +78,16 @@ class ClockFit:
             level = level[times >= -_RECENT]
         self._offset = float(level.min())
         gap = max(part.min() for part in np.array_split(level, min(4, level.size))) - self._offset
-        young = max(1 - self.span / _SETTLED, 0.0) * (self.period / 2 + _CRYSTAL) + 0.004 / times.size**2
-        self.looseness = math.hypot(gap, young)
+        youth = 0.0 if self._drift_known else max(1 - self.span / _SETTLED, 0.0)
+        young = youth * (self.period / 2 + _CRYSTAL) + 0.004 / times.size**2
+        when, lag = np.array(self._lately).T
+        lag -= self.drift * (when - self._anchor)
+        self.jitter = max(float(np.percentile(lag, 90) - lag.min()) - self.period, 0.0)
+        if self._points < 32:
+            self.jitter = max(self.jitter, self._first_jitter)
+        # Even the promptest arrival was somewhat late.
+        scatter = self.jitter * (0.03 + 3 / self._points**0.6)
+        self.looseness = math.hypot(gap, young, scatter)
         # Bursts in step with the frames hide how old their last frame is, until that age has run through
         # a period: then lags spread over a period, and a burst holds one frame more or fewer.
         seen = float(np.percentile(usual - self.drift * times, 90)) - self._offset

@@ -94,7 +94,7 @@ class OptoNcdt(SerialDriver[OptoNcdtOptions]):
         self._column, self._size = _distance_in(names) or 0, 3 * len(names)
         rate = self._start_stream()
         self._decoder, self._count = Decoder(len(names)), FrameCount(self._size)
-        self._number, self._period = 0.0, 1 / rate
+        self._period = 1 / rate
         self.details.update(
             model=name[1].strip() if name else "unknown",
             range=f"{self._range * 1e3:g} mm",
@@ -142,9 +142,7 @@ class OptoNcdt(SerialDriver[OptoNcdtOptions]):
         if not places.size:
             self.problem = self.silence(arrival.data)
             return []
-        numbers = self._count.number(places)
-        self.errors += int(numbers[-1] - self._number) - numbers.size
-        self._number = numbers[-1]
+        numbers, self.errors = self._count.number(places), self._count.missing
         stamped = self._timeline.stamp(
             numbers * self._period, values[:, self._column].astype(np.float64), arrival
         )

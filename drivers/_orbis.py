@@ -68,7 +68,7 @@ class Orbis(SerialDriver[OrbisOptions]):
 
     def set_up(self) -> None:
         microseconds = round(1e6 / self.settings.rate)
-        self._period, self._number = microseconds / 1e6, 0.0
+        self._period = microseconds / 1e6
         self._send(b"\x50")
         self._send(b"\x54\x00\x64" + microseconds.to_bytes(2, "big"))
         self._send(b"\x53")
@@ -86,9 +86,7 @@ class Orbis(SerialDriver[OrbisOptions]):
         if not places.size:
             self.problem = self.silence(arrival.data)
             return []
-        numbers = self._count.number(places)
-        self.errors += int(numbers[-1] - self._number) - numbers.size
-        self._number = numbers[-1]
+        numbers, self.errors = self._count.number(places), self._count.missing
         word, detail = frames[-1]
         causes = [words for bit, words in _DETAILS.items() if detail & bit] or ["it has a fault"]
         self.problem = "" if word & 3 == 3 else f"the encoder reports that {' and '.join(causes)}"

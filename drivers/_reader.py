@@ -111,7 +111,8 @@ class Reader:
                     self._connects += 1
                 for block in blocks:
                     self._admit(block, heard)
-            elif empty > 2 and now() - heard > _SILENCE:  # the count tells silence from a stall of ours
+            elif now() - heard > _SILENCE and empty > (2 if device.problem else 10):
+                # The count tells the device's silence from a stall of ours.
                 raise DeviceError(device.problem or "the port is open but nothing valid arrives")
 
     def _admit(self, block: Samples, present: float) -> None:

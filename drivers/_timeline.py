@@ -1,6 +1,7 @@
 """Host times for a stream's frames, through bursts, lost frames and a device's restart."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,7 @@ class Timeline:
         self.slips = 0
         self._counted, self._lag, self._lag_sigma = counted, lag, lag_sigma
         self._held: list[tuple[NDArray[np.float64], NDArray[np.float64], Arrival]] = []
+        self._lateness: deque[float] = deque(maxlen=16)
         self._on_time = -math.inf  # when a frame last came within a period of the line
 
     def stamp(
@@ -58,9 +60,9 @@ class Timeline:
         fit, newest = self.fit, float(device_time[-1])
         self._held.append((device_time, rows, arrival))
         late = fit.lateness(newest, arrival.before) if fit.span > _WARM_UP else 0.0
-        if late < 0.98 * fit.period + 2 * fit.looseness:
+        if late < 0.98 * fit.period + 2 * fit.looseness + fit.jitter / 8:
             self._on_time = arrival.after
-        slack = fit.period + 3 * fit.sigma + (0.001 if self._counted else 0.05)
+        slack = fit.period + 3 * fit.sigma + 2 * fit.jitter + (0.001 if self._counted else 0.05)
         if late > slack:
             if len(self._held) < 5 or arrival.after - self._held[0][2].after < _PATIENCE:
                 return None
@@ -76,7 +78,10 @@ class Timeline:
             del self._held[:-200]
             return None
         held, self._held = self._held, []
-        unproven = math.floor(max(late, 0.0) / fit.period) * fit.period if self._counted else 0.0
+        # Lateness that the host's jitter does not explain may be frames that were lost.
+        self._lateness.append(late)
+        beyond = max(late - fit.jitter, min(self._lateness), 0.0) if self._counted else 0.0
+        unproven = math.floor(beyond / fit.period) * fit.period
         return Stamped(
             self.fit.host_time(np.concatenate([block[0] for block in held])) - self._lag,
             math.hypot(self.fit.sigma, self._lag_sigma, unproven / 2 if self.fit is fit else 0.0),
@@ -85,7 +90,8 @@ class Timeline:
 
     def _start_again(self, held: list[tuple[NDArray[np.float64], NDArray[np.float64], Arrival]]) -> None:
         self.slips += 1
-        self.fit, self._held = ClockFit(self.fit.period, self.fit.drift), held
+        self.fit, self._held = ClockFit(self.fit.period, self.fit), held
+        self._lateness.clear()
         for device_time, _, arrival in held:
             self.fit.observe(float(device_time[-1]), arrival.after, arrival.after - arrival.before)
             self._on_time = arrival.after
@@ -125,11 +131,13 @@ class FrameCount:
 
     def __init__(self, size: int) -> None:
         self._size, self._place, self._number = size, -1, 0.0
+        self.missing = 0
 
     def number(self, places: NDArray[np.int64]) -> NDArray[np.float64]:
         if not places.size:
             return np.empty(0)
         steps = np.diff(places, prepend=places[0] - self._size if self._place < 0 else self._place)
         numbers: NDArray[np.float64] = self._number + np.cumsum(np.maximum(np.rint(steps / self._size), 1))
+        self.missing += int(numbers[-1] - self._number) - numbers.size
         self._place, self._number = int(places[-1]), float(numbers[-1])
         return numbers

@@ -75,6 +75,18 @@ def test_the_stated_uncertainty_covers_drift_and_lost_frames(drift, lost):
     assert np.median(sigmas[-60:]) < period
 
 
+def test_a_busy_host_neither_restarts_the_fit_nor_makes_it_overconfident():
+    random, period = np.random.default_rng(4), 0.0005
+    timeline, start, ratios = Timeline(period, counted=True), 0, []
+    for burst in np.arange(0.0163, 25, 0.016):
+        end, woken = int(burst / period), burst + min(random.gamma(3, 0.0013), 0.015)
+        true, start = np.arange(start, end) * period, end
+        if stamped := timeline.stamp(true, true, Arrival(b"", woken, woken)):
+            ratios.append(np.abs(stamped.time - stamped.rows).max() / stamped.sigma)
+    assert max(ratios) < 3
+    assert timeline.slips == 0
+
+
 async def test_a_step_of_the_wall_clock_changes_only_displayed_times(monkeypatch, until):
     start, plant, wall = now(), Demo(steady(120)), time.time
     encoder, laser = (emulator_for(*options_of(name), plant) for name in ("amt21", "optoncdt"))
