@@ -10,8 +10,8 @@ from sim._signatures import gaussian
 
 
 class Feed:
-    def __init__(self, press: SimulatedPress) -> None:
-        self._press = press
+    def __init__(self, press: SimulatedPress, *, bursts: bool = True) -> None:
+        self._press, self._bursts = press, bursts
         self._gathered: dict[int, list[Samples]] = {channel: [] for channel in press.mountings}
 
     def silence(self, channel: int) -> str:
@@ -41,6 +41,6 @@ class Feed:
     def _deliver(self, block: Samples, time: float) -> list[Samples]:
         gathered = [*self._gathered[block.channel], block]
         burst = float(np.sum(self._press.size("bursts", block.channel or None, np.array([time]))))
-        handed = time // burst * burst if burst else math.inf
+        handed = time // burst * burst if burst and self._bursts else math.inf
         self._gathered[block.channel] = [late for part in gathered if len(late := part[part.time >= handed])]
         return [part[part.time < handed] for part in gathered]

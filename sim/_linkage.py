@@ -47,7 +47,8 @@ class _Satellites:
         self.points = carriers.size
         # A station stands wherever a point touches the fixed wheel; all in turns.
         touches = (np.arange(law.fixed_teeth) - self._spins[:, None]) / self._ratio + carriers[:, None]
-        _, stations = np.unique(np.round(touches + 1e-12, 9) % 1 * 1e7 // 1, return_inverse=True)
+        steps = law.fixed_teeth * self.points
+        _, stations = np.unique(np.rint(touches * steps) % steps, return_inverse=True)
         self._stations = stations.reshape(touches.shape) + 1
 
     def slide(self, slide: int, angle: Floats) -> tuple[Floats, Integers]:

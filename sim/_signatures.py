@@ -47,7 +47,7 @@ def slide_error(
 
 
 def gaussian(times: Floats, stream: int) -> Floats:
-    """Standard normal noise that is a function of the time: the SplitMix64 mix of its bits, then Box–Muller."""
+    """Normal noise that is a function of the time: the SplitMix64 mix of its bits, then Box–Muller."""
     bits = np.ascontiguousarray(times).view(np.uint64) + np.uint64((stream + 1) * 0x9E3779B97F4A7C15 % 2**64)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)

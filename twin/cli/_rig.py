@@ -1,0 +1,109 @@
+"""A simulated press behind emulated devices, and the press file that points at them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from drivers import ENCODER
+from sim import LivePlant
+from sim.emulators import Emulator, controller_for, emulator_for, serve_on_pty, serve_on_serial, serve_on_tcp
+from twin._errors import InputError
+from twin.cli._simulation import ScenarioLike, simulated_press
+from twin.settings import Press, parse_press
+
+_LASER_RANGES = (0.05, 0.1, 0.2, 0.5)
+
+
+class Emulation:
+    """Serves each device on a pseudo-terminal, a loopback TCP port, or the real port that `serial` names.
+
+    `press` is the given press, rewired to those ports. A channel with no driver gets an AMT21 or an optoNCDT.
+    """
+
+    def __init__(
+        self,
+        press: Press,
+        scenario: ScenarioLike = None,
+        *,
+        seed: int | None = None,
+        tcp: bool = False,
+        serial: Mapping[int, str] | None = None,
+    ) -> None:
+        document = tomlkit.parse(press.text)
+        _fit_devices(document, press)
+        wired = parse_press(tomlkit.dumps(document), press.source, press.table)
+        self.machine = simulated_press(wired, scenario, seed=seed)
+        self.plant = LivePlant(self.machine)
+        try:
+            self.ports = self._serve(wired, tcp, serial or {})
+            """The served port for each port of the press file."""
+        except (OSError, ValueError) as error:
+            self.close()
+            raise InputError(f"{press.source}: cannot serve its devices: {error}") from None
+        for table in (*_channel_tables(document).values(), *([document["control"]] if wired.control else [])):
+            _set(table, "port", self.ports[_get(table, "port")])
+        if press.table is not None:
+            file = Path(press.source).parent / _get(document["mechanism"], "file")
+            _set(document["mechanism"], "file", str(file.resolve()))
+        self.press = parse_press(tomlkit.dumps(document), press.source, press.table)
+
+    def close(self) -> None:
+        self.plant.close()
+
+    def _serve(self, press: Press, tcp: bool, serial: Mapping[int, str]) -> dict[str, str]:
+        ports, clock, control = {}, self.plant.clock, press.control
+        lines: list[tuple[str, Emulator, Mapping[int, Any]]] = []
+        for device in press.devices:
+            shared = (control.options, self.machine) if control and control.port == device.port else None
+            lines.append(
+                (
+                    device.port,
+                    emulator_for(device.driver, device.channels, self.plant, control=shared),
+                    device.channels,
+                )
+            )
+        if control and all(control.port != device.port for device in press.devices):
+            lines.append((control.port, controller_for(control.options, self.machine), {}))
+        for number, (port, emulator, channels) in enumerate(lines):
+            seed = self.machine.scenario.seed + number
+            if real := [channel for channel in channels if channel in serial]:
+                served = serve_on_serial(emulator, clock, serial[real[0]], channels[real[0]], seed=seed)
+            elif tcp or "://" in port:
+                served = serve_on_tcp(emulator, clock, seed=seed)
+            else:
+                served = serve_on_pty(emulator, clock, seed=seed)
+            ports[port] = self.plant.attach(served, tuple(channels)).port
+        return ports
+
+
+def _get(table: Any, key: str) -> str:
+    return str(table[key])
+
+
+def _set(table: Any, key: str, value: str) -> None:
+    table[key] = value
+
+
+def _channel_tables(document: Any) -> dict[int, Any]:
+    encoder = document.setdefault("encoder", tomlkit.table())
+    return {ENCODER: encoder} | {int(table["slide"]): table for table in document.get("sensor", ())}
+
+
+def _fit_devices(document: Any, press: Press) -> None:
+    """Give each channel a driver, and each laser a range that holds its slide."""
+    for channel, table in _channel_tables(document).items():
+        unwired = "driver" not in table
+        if unwired:
+            table["driver"] = "amt21" if channel == ENCODER else "optoncdt"
+            table["port"] = f"channel {channel}"
+        if table["driver"] == "optoncdt" and "range" not in table:
+            mounting = press.sensors[channel]
+            low, high = sorted(
+                mounting.zero + mounting.direction * end for end in (press.law.dead_centre, press.law.rest)
+            )
+            if unwired and low < -1e-9:
+                table["zero"], high = f"{(mounting.zero - low) * 1e3 + 1:.6f} mm", high - low + 1e-3
+            if (span := next((span for span in _LASER_RANGES if span >= high), high)) != _LASER_RANGES[0]:
+                table["range"] = f"{span * 1e3:.6g} mm"

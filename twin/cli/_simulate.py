@@ -1,0 +1,110 @@
+"""`hypotwin simulate`."""
+
+import os
+import signal
+import sys
+import threading
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from twin._errors import InputError
+from twin.cli._common import DurationOption, JsonOption, PressArgument, console, flag_quantity, print_json
+
+if TYPE_CHECKING:
+    from twin.cli._rig import Emulation
+    from twin.settings import Press
+
+_MARK = "# Written by `hypotwin simulate`: its ports exist only while that runs.\n"
+
+
+def simulate(
+    press: PressArgument,
+    scenario: Annotated[
+        Path | None, typer.Option(help="What happens to the press. Default: it runs healthy.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write a CSV log with the truth, and serve nothing.")
+    ] = None,
+    press_out: Annotated[
+        Path | None,
+        typer.Option(help="Where to write the press file that points at the devices (NAME.rig.toml)."),
+    ] = None,
+    tcp: Annotated[
+        bool, typer.Option("--tcp", help="Serve on loopback TCP ports, not pseudo-terminals.")
+    ] = False,
+    serial: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CHANNEL=PORT", help="Serve on a real port: encoder=/dev/ttyS0, or 1=COM3 for slide 1."
+        ),
+    ] = None,
+    duration: DurationOption = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="In place of the scenario's.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Serve a simulated press's devices on real ports, or write its log."""
+    from twin.settings import load_press
+
+    seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
+    machine = load_press(press)
+    if out is not None:
+        from twin.cli._simulate_log import write_log
+
+        if out.resolve() in (press.resolve(), scenario and scenario.resolve()):
+            raise InputError(f"--out: {out} is an input; name another file")
+        rows = write_log(machine, scenario, out, seconds, seed)
+        print_json({"log": str(out), "rows": rows}) if as_json else console().print(f"{out}: {rows} rows")
+        return
+
+    from twin._text import read_text, write_text
+    from twin.cli._rig import Emulation
+
+    target = press_out or Path(f"{press.stem}.rig.toml")
+    if target.is_file() and target.stat().st_size and not read_text(target).startswith(_MARK):
+        raise InputError(f"{target}: exists, and is not a file of `simulate`; name another with --press-out")
+    ended = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: ended.set())
+    sys.setswitchinterval(0.0005)  # each device's thread must answer promptly
+    ports = _real_ports(serial or [], machine)
+    with closing(Emulation(machine, scenario, seed=seed, tcp=tcp or os.name != "posix", serial=ports)) as rig:
+        write_text(target, _MARK + rig.press.text.removeprefix(_MARK))
+        _announce(rig, target, as_json)
+        end = seconds or rig.machine.scenario.duration or float("inf")
+        while rig.plant.clock() < end and not ended.wait(0.1):
+            pass
+
+
+def _real_ports(pairs: list[str], press: "Press") -> dict[int, str]:
+    ports = {}
+    for pair in pairs:
+        name, _, port = pair.partition("=")
+        channel = 0 if name == "encoder" else int(name) if name.isdecimal() and int(name) else -1
+        if not port or channel not in press.channels:
+            raise InputError(f"--serial: {pair!r} must be encoder=PORT, or N=PORT for a slide with a sensor")
+        ports[channel] = port
+    return ports
+
+
+def _announce(rig: "Emulation", target: Path, as_json: bool) -> None:
+    from twin.runtime import live_wall_offset
+    from twin.settings import channel_name
+
+    devices = [
+        {"driver": device.driver, "port": device.port, "channels": list(map(channel_name, device.channels))}
+        for device in rig.press.devices
+    ]
+    if control := rig.press.control:
+        devices.append({"driver": control.driver, "port": control.port, "channels": ["control"]})
+    if as_json:
+        print_json(
+            {"press": str(target), "devices": devices, "start_unix_s": rig.plant.started + live_wall_offset()}
+        )
+    else:
+        for device in devices:
+            console().print(f"{', '.join(device['channels'])}: {device['driver']} on {device['port']}")
+        console().print(f"Now run: hypotwin run {target}\nCtrl-C ends the simulation.")
+    sys.stdout.flush()
