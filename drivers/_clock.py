@@ -26,7 +26,8 @@ class ClockFit:
         """By how much more than a period nine in ten arrivals are late at most, as on a busy host."""
         self._lately: deque[tuple[float, float]] = deque(maxlen=128)
         self._points, self._first_jitter = 0, jitter
-        self.sigma, self.span = math.inf, 0.0
+        self.sigma = math.inf
+        self.span: float = 0.0
         self.looseness = math.inf
         """The part of `sigma` that says how far the line may lie from the true lower bound."""
         self._prior, self._newest, self._frames = drift, 0.0, -9

@@ -1,6 +1,7 @@
 """Modbus requests and answers on one port, which sensors and the press's controller may share."""
 
 import logging
+import math
 import threading
 from contextlib import suppress
 from urllib.parse import urlsplit
@@ -57,6 +58,7 @@ class Bus:
         self._turn, self._next = threading.Lock(), threading.Lock()
         self._line: Line | None = None
         self._transaction, self._quiet_until = 0, 0.0
+        self._paced = 0.0  # exchanges so far, as long as none was faster than the baud rate
         self.byte_time = (
             0.0 if self._tcp else (9 + options.stop_bits + (options.parity != "none")) / options.baud
         )
@@ -126,9 +128,10 @@ class Bus:
         if answer.isError():
             cause = _REFUSALS.get(answer.exception_code, f"exception code {answer.exception_code}")
             raise NoAnswer(f"{unit} refuses address {request.address}: {cause}")
-        # A bridge or an emulator may be faster than the baud rate says.
+        # A slow line spends most of the wait on the wire. But a bridge may be faster than its baud rate.
         on_wire = self.byte_time * (len(frame) + len(reply))
-        if answered - asked > on_wire:
+        self._paced = self._paced + 1 if answered - asked > on_wire else -math.inf
+        if self._paced > 6 and on_wire > 0.004:
             asked, answered = asked + self.byte_time * len(frame), answered - self.byte_time * len(reply)
         return answer, asked, answered
 

@@ -34,7 +34,7 @@ class Polling:
             return None
         return asked + width / 2, width / math.sqrt(12)
 
-    def problem(self, wire_time: float = 0.0) -> str:
-        if len(self._widths) < 16 or not 0.012 < self._usual - wire_time < 0.02 or self._period > self._usual:
+    def problem(self) -> str:
+        if len(self._widths) < 16 or not 0.012 < self._usual < 0.02 or self._period > self._usual:
             return ""
         return _LATENCY_TIMER.format(self._usual * 1e3, 1 / self._usual)
