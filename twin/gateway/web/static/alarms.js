@@ -35,6 +35,9 @@ export function showAlarms(press, state, choose) {
     const facts = [clock(alarm.time_s), alarm.cause, alarm.acknowledged && "acknowledged"];
     write(byId("alarms").children[index].querySelector(".note"), facts.filter(Boolean).join(" · "));
   });
+  const waiting = alarms?.filter((alarm) => !alarm.acknowledged).map(({ id }) => ({ alarm: id })) ?? [];
+  byId("acknowledge-all").hidden = waiting.length < 2;
+  byId("acknowledge-all").onclick = () => act(press, "acknowledge", ...waiting);
   const findings = state?.findings.map(({ text }) => text) ?? [];
   refill(byId("findings"), findings, () => findings.map((text) => element("li", {}, pill("calm", "Finding"), sentence(text))));
 }

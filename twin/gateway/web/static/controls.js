@@ -14,6 +14,8 @@ const FAULTS = {
   latency: "One sensor reports late",
   "encoder-slip": "A constant angle error, on every slide",
   "encoder-eccentricity": "An angle error once per turn, on every slide",
+  unexplained: "A deviation that fits no known cause",
+  unplug: "The slide's sensor falls silent",
 };
 const SLIDER_RESTS = 5000; // how long the speed control keeps the user's value before it follows the shaft
 

@@ -19,13 +19,16 @@ export async function refreshSession() {
   return session.may_view;
 }
 
-export async function act(press, action, body = {}) {
+/** Asks for an action once with each of `bodies`, and says how it went. */
+export async function act(press, action, ...bodies) {
   if (!mayOperate(press)) {
     return session.user === null ? askToSignIn() : toast("A viewer may only look; sign in as an operator", "warning");
   }
   try {
-    const { done, message } = await post(action, body, { press: press.name });
-    toast(sentence(message), done ? "" : "warning");
+    for (const body of bodies) {
+      const { done, message } = await post(action, body, { press: press.name });
+      toast(sentence(message), done ? "" : "warning");
+    }
   } catch (error) {
     toast(sentence(error.message), "warning");
     refreshSession();
