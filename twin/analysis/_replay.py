@@ -10,7 +10,7 @@ from drivers import now
 from twin.analysis._judge import Judge
 from twin.core import Baseline, Batch, Condition, Kind, Report, SetUp, UseBaseline
 from twin.logs import Log, Run
-from twin.recording._batches import shifted
+from twin.recording._batches import shifted, span_of
 
 _PERIOD = 0.02
 _LONGEST_WAIT = 1.0
@@ -53,8 +53,9 @@ class Replay:
         await self.go.wait()
         batch = await asyncio.to_thread(next, self._batches, None)
         if batch is not None and batch.now is not None:
-            step = 0.0 if self._time is None else (batch.now - self._time) / self._speed
-            self._time = batch.now
+            if self._time is None:
+                self._time, self._due = span_of(batch)[0], now()
+            step, self._time = (batch.now - self._time) / self._speed, batch.now
             self._due = max(self._due + min(step, _LONGEST_WAIT), now() - 0.1)
             await asyncio.sleep(max(self._due - now(), 0.0))
         return batch
@@ -65,11 +66,11 @@ class Replay:
             gap = Report(_GAP, True, "the recording has a gap here")
             set_up = SetUp(bool(run.state and run.state["set_up"]))
             yield Batch(instructions=[gap, UseBaseline(run.baseline), set_up])
-            until = None
+            until = math.inf
             for batch in (shifted(batch, run.shift - first_shift) for batch in run.batches):
                 yield batch
-                if batch.now is not None and until is None:
-                    until = batch.now + 2 * self._patience
-                elif batch.now is not None and until is not None and batch.now > until:
-                    until = math.inf
+                first, last = span_of(batch)
+                until = min(until, first + 2 * self._patience)
+                if last > until > -math.inf:
+                    until = -math.inf
                     yield Batch(instructions=[replace(gap, active=False)])

@@ -76,8 +76,9 @@ def _plain(lines: list[str], rows: Rows, separator: str | None) -> Heading | Non
         return sum(kind in VALUES for kind in kinds_of(line))
 
     filled = [line for line, row in enumerate(rows) if "".join(row).strip()]
-    sample = [line for line in filled[-40:] if values(line) > 1]
-    sample = sample or [line for line in filled[-40:] if values(line) and Content.TEXT not in kinds_of(line)]
+    last = [line for line in filled if re.search(r"\d", lines[line])][-40:]
+    sample = [line for line in last if values(line) > 1]
+    sample = sample or [line for line in last if values(line) and Content.TEXT not in kinds_of(line)]
     if not sample:
         return None
     tally = Counter((index, kind in VALUES) for line in sample for index, kind in _nonblank(kinds_of(line)))
@@ -133,7 +134,7 @@ def _between_spaces(line: str, cells: list[str], row: list[str]) -> list[str]:
     cuts = (
         cells,
         line.split(),
-        re.split(r"\s+(?![\s(\[])", line),
+        re.split(r"\s+(?![\s\d(\[])", line),
         re.split(r"\s{2,}|\t", line),
         re.split(r"(?<=[)\]])\s+", line),
     )

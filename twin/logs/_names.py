@@ -8,7 +8,7 @@ from twin._units import unit_factor
 
 COUNTS = "counts"
 
-# Headers come in any letter case, in which pint would read "MM" and "S" as something else.
+# Headers come in any letter case, in which pint would read "MM" as megamolar and "Grad" as gigaradians.
 _SPELLINGS = {
     "s": {
         "s sec secs second seconds sek sekunden": 1.0,
@@ -16,15 +16,18 @@ _SPELLINGS = {
         "us μs usec μsec micros microsecond microseconds": 1e-6,
         "ns nanosecond nanoseconds": 1e-9,
         "min minutes": 60.0,
+        "hr hour hours": 3600.0,
     },
     "rad": {
         "° deg degs degree degrees": math.pi / 180,
         "rad rads radian radians": 1.0,
+        "mrad": 1e-3,
         "rev revs revolution revolutions turn turns": math.tau,
     },
     "m": {
-        "m meters metres": 1.0,
+        "m meter meters metre metres": 1.0,
         "cm": 1e-2,
+        "mil mils thou": 25.4e-6,
         "mm millimeter millimeters millimetre millimetres": 1e-3,
         "um μm micron microns micrometer micrometers micrometre micrometres": 1e-6,
         'in inch inches "': 0.0254,
@@ -59,7 +62,7 @@ def factor_of(unit: str, si_unit: str) -> float | None:
     """How many `si_unit` one `unit` is; None if it measures something else or is not known."""
     if known := _UNITS.get(plain(unit)):
         return known[1] if known[0] == si_unit else None
-    return unit_factor(unit, si_unit) if unit and si_unit != COUNTS else None
+    return unit_factor(unit, si_unit) if unit and si_unit not in _SPELLINGS else None
 
 
 def split_unit(header: str) -> tuple[str, str]:

@@ -138,8 +138,9 @@ class Spacing:
         self._regular = bool(steps.size) and np.mean(np.abs(steps / self.step - 1) < 0.3) > 0.7
         self._last: float | None = None
 
-    def count(self, time: Floats, quality: DataQuality) -> bool:
-        """Returns whether any time is repeated."""
+    def count(self, time: Floats, quality: DataQuality) -> None:
+        if not time.size:
+            return
         steps = np.diff(time, prepend=time[0] - self.step if self._last is None else self._last)
         self._last = float(time[-1])
         gaps = steps[steps > self.step * (1.75 if self._regular else FAR)]
@@ -148,4 +149,3 @@ class Spacing:
             quality.longest_gap_s = max(quality.longest_gap_s, float(gaps.max()))
             if self._regular:
                 quality.missing_rows += int(np.sum(np.round(gaps / self.step) - 1))
-        return bool(steps.min() == 0)

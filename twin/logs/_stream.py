@@ -39,7 +39,10 @@ class Stream:
         """Each block's last time and its samples, with `shift` seconds added to the times."""
         self._reader = self._new_reader(quality)
         first_times = self._first[0] * self._factor
-        spacing = Spacing(first_times)
+        # Where channels take turns to fill the rows, only one channel's own rows are evenly spaced.
+        filled = ~np.isnan(self._first[1:])
+        interleaved = filled.mean(axis=1).max() < 0.9
+        spacing = Spacing(first_times[filled[0]] if interleaved else first_times)
         readings = [
             Readings(channel, scaled, first_times, raw, unwrapped=self._unwrapped)
             for (channel, scaled), raw in zip(self.channels.items(), self._first[1:], strict=True)
@@ -48,7 +51,8 @@ class Stream:
         blocks = oldest_first(blocks) if self._newest_first else blocks
         for rows in in_order(self._in_seconds(blocks, shift, quality), spacing.step, quality):
             time = rows[0]
-            if spacing.count(time, quality):
+            spacing.count(time[~np.isnan(rows[1])] if interleaved else time, quality)
+            if (time[1:] == time[:-1]).any():
                 _blank_repeats(rows, quality)
             samples = []
             for reading, raw in zip(readings, rows[1:], strict=True):

@@ -24,14 +24,15 @@ class McapFile:
         names = (folder / (f"{stem}-{n}.mcap" if n > 1 else f"{stem}.mcap") for n in itertools.count(1))
         self.path = next(name for name in names if not name.exists())
         self._stream = self.path.open("xb")
-        self._writer = Writer(self._stream, chunk_size=512 * 1024)
+        self._writer = Writer(self._stream, chunk_size=128 * 1024)
         self._channels: dict[str, int] = {}
         self._synced = False
         self._writer.start(PROFILE, "hypotwin")
         self._writer.add_metadata(PROFILE, metadata)
 
-    @property
-    def size(self) -> int:
+    def flush(self) -> int:
+        """Hand everything to the operating system. Gives the file's size."""
+        self._writer.flush()  # type: ignore[no-untyped-call]
         return self._stream.tell()
 
     def write(self, messages: Iterable[Message]) -> None:
@@ -41,7 +42,7 @@ class McapFile:
 
     def sync(self) -> None:
         # Until the writer closes its chunk, the messages are in its memory and fsync has nothing to save.
-        self._writer.flush()  # type: ignore[no-untyped-call]
+        self.flush()
         os.fsync(self._stream.fileno())
         if not self._synced and os.name == "posix":
             folder = os.open(self.path.parent, os.O_RDONLY)

@@ -102,7 +102,7 @@ class Continuous(Reel):
             self.finish()
         if frame.checkpoint is not None:
             if self.file and (
-                self.file.size >= settings.rotate_at or frame.time - self._opened > _LONGEST_FILE
+                self.file.flush() >= settings.rotate_at or frame.time - self._opened > _LONGEST_FILE
             ):
                 self.finish()
             if self.file is None:
