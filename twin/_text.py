@@ -45,13 +45,15 @@ def read_text(path: Path, most_bytes: int = 4_000_000) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_text(path: Path, text: str) -> None:
-    """Write a file so that a crash or a full disk leaves the old one whole."""
+def write_text(path: Path, text: str, *, private: bool = False) -> None:
+    """Write a file so that a crash or a full disk leaves the old one whole. `private` is for secrets."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name a file")
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        partial.unlink(missing_ok=True)
+        partial.touch(0o600 if private else 0o666)
         with partial.open("w", encoding="utf-8") as file:
             file.write(text)
             file.flush()

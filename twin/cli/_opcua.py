@@ -1,0 +1,104 @@
+"""`hypotwin opcua`: certificates, and the address space as files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from twin._errors import InputError
+from twin.cli._common import DataDirOption, JsonOption, SiteOption, console, print_json
+
+if TYPE_CHECKING:
+    from twin.gateway.opcua._certificates import Certificates
+
+app = typer.Typer(help="Certificates of the OPC UA server, and exports of its nodes.", no_args_is_help=True)
+Client = Annotated[str, typer.Argument(help="A thumbprint from `clients`, or a certificate file.")]
+
+
+def _certificates(site: Path | None, data_dir: Path | None) -> "Certificates":
+    from twin.gateway.opcua._certificates import Certificates
+    from twin.settings import load_site
+
+    return Certificates(load_site(site, data_dir=data_dir).data_dir)
+
+
+@app.command()
+def certificate(
+    host: Annotated[
+        list[str] | None, typer.Option(help="A name or address by which clients reach it.")
+    ] = None,
+    days: Annotated[int, typer.Option(min=1, max=36500)] = 1825,
+    replace: Annotated[bool, typer.Option("--replace", help="Every client must then trust it anew.")] = False,
+    site: SiteOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Create the server's certificate and key."""
+    from twin.gateway.opcua._certificates import thumbprint
+
+    store = _certificates(site, data_dir)
+    if (store.own.exists() or store.key.exists()) and not replace:
+        raise InputError(f"{store.own}: exists already; add --replace to make a new one")
+    try:
+        made = thumbprint(store.create(host or [], days))
+    except ValueError as error:
+        raise InputError(f"--host: {error}") from None
+    print_json({"file": str(store.own), "thumbprint": made}) if as_json else console().print(
+        f"{store.own}: {made}"
+    )
+
+
+@app.command()
+def clients(site: SiteOption = None, data_dir: DataDirOption = None, as_json: JsonOption = False) -> None:
+    """List the client certificates that are trusted, and those that were rejected."""
+    from twin.gateway.opcua._certificates import thumbprint
+
+    store = _certificates(site, data_dir)
+    rows = [
+        {
+            "state": state,
+            "thumbprint": thumbprint(client),
+            "expires": f"{client.not_valid_after_utc:%Y-%m-%d}",
+            "subject": client.subject.rfc4514_string(),
+        }
+        for state in ("trusted", "rejected")
+        for client in store.listed(state).values()
+    ]
+    lines = ("{state:<9} {thumbprint}  until {expires}  {subject!r}".format(**row) for row in rows)
+    print_json(rows) if as_json else console().print("\n".join(lines) or "no client has been seen")
+
+
+@app.command()
+def trust(client: Client, site: SiteOption = None, data_dir: DataDirOption = None) -> None:
+    """Let a client connect. Compare the thumbprint with the one that the client shows."""
+    store = _certificates(site, data_dir)
+    store.file(store.find(client), "trusted")
+
+
+@app.command()
+def distrust(client: Client, site: SiteOption = None, data_dir: DataDirOption = None) -> None:
+    """Refuse a client from its next connection on."""
+    store = _certificates(site, data_dir)
+    store.file(store.find(client), "rejected")
+
+
+@app.command()
+def export(
+    presses: Annotated[list[Path], typer.Argument(metavar="PRESS...")],
+    nodeset: Annotated[Path | None, typer.Option(help="Write our nodes as NodeSet2 XML.")] = None,
+    tags: Annotated[Path | None, typer.Option(help="Write the variables as CSV.")] = None,
+) -> None:
+    """Export the address space, to set up SCADA before the twin runs."""
+    import asyncio
+
+    from twin._text import write_text
+    from twin.gateway.opcua._export import describe
+    from twin.settings import load_press
+
+    if nodeset is None and tags is None:
+        raise InputError("name a file with --nodeset or --tags")
+    for path, text in zip(
+        (nodeset, tags), asyncio.run(describe([load_press(p) for p in presses])), strict=True
+    ):
+        if path is not None:
+            write_text(path, text)

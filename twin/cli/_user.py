@@ -1,0 +1,50 @@
+"""`hypotwin user`: who may sign in to OPC UA and the page."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from twin.cli._common import DataDirOption, JsonOption, SiteOption, console, print_json
+from twin.gateway._users import Role, Users
+
+app = typer.Typer(help="Add, list and remove users of OPC UA and the page.", no_args_is_help=True)
+
+
+def _users(site: SiteOption, data_dir: DataDirOption) -> Users:
+    from twin.settings import load_site
+
+    return Users(load_site(site, data_dir=data_dir).data_dir)
+
+
+@app.command()
+def add(
+    name: str,
+    role: Annotated[Role, typer.Option(help="Only an operator may acknowledge and command.")] = Role.VIEWER,
+    site: SiteOption = None,
+    data_dir: DataDirOption = None,
+) -> None:
+    """Add a user, or change one's password and role. The password is asked for, or read from standard input."""
+    users = _users(site, data_dir)
+    if sys.stdin.isatty():
+        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
+    else:
+        password = sys.stdin.readline().rstrip("\r\n")
+    users.add(name, password, role)
+    console().print(f"{users.path}: {name} is now {'an' if role is Role.OPERATOR else 'a'} {role}")
+
+
+@app.command()
+def remove(name: str, site: SiteOption = None, data_dir: DataDirOption = None) -> None:
+    """Remove a user. A session that is open lasts until it is closed."""
+    _users(site, data_dir).remove(name)
+
+
+@app.command("list")
+def list_(site: SiteOption = None, data_dir: DataDirOption = None, as_json: JsonOption = False) -> None:
+    """List the users and their roles."""
+    roles = _users(site, data_dir).roles()
+    if as_json:
+        print_json([{"name": name, "role": role} for name, role in roles.items()])
+    else:
+        console().print("\n".join(f"{role:<9} {name}" for name, role in roles.items()) or "no users")

@@ -1,0 +1,77 @@
+"""The site's users, for OPC UA and the page alike."""
+
+import hashlib
+import hmac
+import json
+import secrets
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from twin._errors import InputError
+from twin._text import read_text, write_text
+
+_FORMAT, _VERSION = "hypotwin-users", 1
+_COST = {"n": 2**14, "r": 8, "p": 1}
+_SHORTEST_PASSWORD = 8
+
+
+class Role(StrEnum):
+    VIEWER = "viewer"
+    OPERATOR = "operator"
+
+
+class Users:
+    """Reads its file at every call, so a change needs no restart. Calls block."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self.path = data_dir / "users.json"
+
+    def roles(self) -> dict[str, Role]:
+        return {name: Role(user["role"]) for name, user in self._read().items()}
+
+    def verify(self, name: str, password: str) -> Role | None:
+        user = self._read().get(name)
+        # An unknown name costs a hash too, so that timing does not tell which names exist.
+        found = _hash(password, user["salt"] if user else "00", user["scrypt"] if user else _COST)
+        return Role(user["role"]) if user and hmac.compare_digest(found, user["hash"]) else None
+
+    def add(self, name: str, password: str, role: Role) -> None:
+        if not (name.strip() and name.isprintable() and len(name) <= 64):
+            raise InputError("a user's name needs 1 to 64 printable characters")
+        if len(password) < _SHORTEST_PASSWORD:
+            raise InputError(f"a password needs at least {_SHORTEST_PASSWORD} characters")
+        salt = secrets.token_hex(16)
+        user = {"role": role, "salt": salt, "scrypt": _COST, "hash": _hash(password, salt, _COST)}
+        self._write(self._read() | {name: user})
+
+    def remove(self, name: str) -> None:
+        users = self._read()
+        if users.pop(name, None) is None:
+            raise InputError(f"{self.path}: there is no user {name!r}")
+        self._write(users)
+
+    def _read(self) -> dict[str, Any]:
+        if not self.path.exists():
+            return {}
+        try:
+            data = json.loads(read_text(self.path))
+            if (data["format"], data["version"]) != (_FORMAT, _VERSION):
+                raise ValueError(f"it is not format version {_VERSION}")
+            for user in data["users"].values():
+                (
+                    Role(user["role"]),
+                    bytes.fromhex(user["salt"] + user["hash"]),
+                    [user["scrypt"][key] for key in _COST],
+                )
+            return dict(data["users"])
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{self.path}: not a users file ({error}); restore it or move it away") from None
+
+    def _write(self, users: dict[str, Any]) -> None:
+        data = {"format": _FORMAT, "version": _VERSION, "users": users}
+        write_text(self.path, json.dumps(data, indent=1) + "\n", private=True)
+
+
+def _hash(password: str, salt: str, cost: dict[str, int]) -> str:
+    return hashlib.scrypt(password.encode(errors="replace"), salt=bytes.fromhex(salt), **cost).hex()

@@ -1,0 +1,193 @@
+"""The monitor's alarms as OPC UA conditions. They hold no state that the next update cannot give back."""
+
+import zlib
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+
+from asyncua import ua
+
+from twin.core import Acknowledge, Alarm, Condition, Level, conditions_of
+from twin.core import Kind as AlarmKind
+from twin.gateway.opcua._methods import Command, checked
+from twin.gateway.opcua._quantities import MM, RPM, Ids, Kind
+from twin.gateway.opcua.stack import Event, Stack, Tag
+from twin.messages import Update
+from twin.settings import Press
+
+_LIMITED = {
+    AlarmKind.DEVIATION: MM,
+    AlarmKind.DEVIATION_WARNING: MM,
+    AlarmKind.DRIFT: MM,
+    AlarmKind.OVERSPEED: RPM,
+    AlarmKind.UNDERSPEED: RPM,
+}
+_SEVERITY = {Level.ALARM: 800, Level.WARNING: 400}
+
+
+class Conditions:
+    def __init__(
+        self, stack: Stack, press: Press, root: ua.NodeId, out_of_range: ua.NodeId, command: Command
+    ) -> None:
+        self._stack, self._space, self._press, self._root = stack, stack.space, press, root
+        self._out_of_range, self._command = out_of_range, command
+        self._folder = self._space.add(root, "Alarms", Ids.FolderType)
+        self._shown: dict[Condition, Alarm] = {}
+        self._tags = {condition: self._instantiate(condition) for condition in conditions_of(press)}
+        self._current = False
+
+    def show(self, update: Update) -> None:
+        for event in update.results.events:
+            self._change(event.alarm, event.time + update.wall_offset, event.user, event.comment)
+        listed, now = (
+            {alarm.condition: alarm for alarm in update.snapshot.alarms},
+            update.snapshot.time + update.wall_offset,
+        )
+        for condition in listed.keys() | self._shown.keys():
+            alarm = listed.get(condition) or replace(self._shown[condition], active=False, acknowledged=True)
+            if alarm != self._shown.get(condition):
+                self._change(alarm, alarm.time + update.wall_offset if alarm.active else now)
+        if not self._current:
+            self._current = True
+            for condition in self._tags:
+                retained = self._stack.retained.get(self._node(condition))
+                self._write(condition, retained or self.event(_normal(condition), now), now)
+
+    def go_stale(self) -> None:
+        self._current = False
+
+    def event(self, alarm: Alarm, time: float, user: str = "", comment: str = "") -> Event:
+        condition, source = alarm.condition, self._source(alarm.condition)
+        node, stamp = self._node(condition), ua.Variant(datetime.fromtimestamp(time, UTC))
+        state = zlib.crc32(repr((node.Identifier, alarm.active, alarm.acknowledged, alarm.cause)).encode())
+        group = self._out_of_range if condition.slide else ua.NodeId(Ids.ProcessConditionClassType)
+        fields = {
+            "": ua.Variant(node),
+            "EventId": ua.Variant(alarm.id.to_bytes(8) + state.to_bytes(4)),
+            "ConditionName": ua.Variant(str(node.Identifier).rsplit(".", 1)[1]),
+            "ConditionClassId": ua.Variant(group),
+            "ConditionClassName": ua.Variant(self._space.read(group, ua.AttributeIds.DisplayName)),
+            "BranchId": ua.Variant(ua.NodeId()),
+            "Retain": ua.Variant(alarm.active or not alarm.acknowledged),
+            "Quality": ua.Variant(ua.StatusCode()),
+            "LastSeverity": ua.Variant(_SEVERITY[alarm.level], Kind.UInt16),
+            "Comment": ua.Variant(ua.LocalizedText(comment)),
+            "ClientUserId": ua.Variant(user),
+            "InputNode": ua.Variant(self._input(condition)),
+            "SuppressedOrShelved": ua.Variant(False),
+            **{f"{name}/SourceTimestamp": stamp for name in ("Quality", "LastSeverity", "Comment")},
+            **_two_state("EnabledState", True, "Enabled", "Disabled"),
+            **_two_state("ActiveState", alarm.active, "Active", "Inactive"),
+            **_two_state("AckedState", alarm.acknowledged, "Acknowledged", "Unacknowledged"),
+            **self._limits(alarm),
+        }
+        message = f"{alarm.message}; {alarm.cause}" if alarm.cause else alarm.message
+        return Event.of(
+            self._type(condition), source, time, message, _SEVERITY[alarm.level], fields, (self._root, source)
+        )
+
+    def _limits(self, alarm: Alarm) -> dict[str, ua.Variant]:
+        if alarm.kind not in _LIMITED:
+            return {}
+        monitor, twice = self._press.monitor, 2 if alarm.level is Level.ALARM else 1
+        settings = (
+            monitor.tolerance,
+            monitor.warning,
+            monitor.drift_size / 2,
+            monitor.overspeed,
+            monitor.underspeed,
+        )
+        limit = (alarm.limit or dict(zip(_LIMITED, settings, strict=True))[alarm.kind] or 0.0) * _LIMITED[
+            alarm.kind
+        ].per_si
+        limits = (
+            {"High" * twice: limit, "Low" * twice: -limit} if alarm.slide else {_side(alarm) * twice: limit}
+        )
+        fields = {f"{name}Limit": ua.Variant(value) for name, value in limits.items()}
+        state = _side(alarm) * twice
+        state_id = ua.NodeId(getattr(Ids, f"ExclusiveLimitStateMachineType_{state}"))
+        fields["LimitState/CurrentState"] = ua.Variant(ua.LocalizedText(state) if alarm.active else None)
+        fields["LimitState/CurrentState/Id"] = ua.Variant(state_id if alarm.active else None)
+        return fields
+
+    def _change(self, alarm: Alarm, time: float, user: str = "", comment: str = "") -> None:
+        event, node = self.event(alarm, time, user, comment), self._node(alarm.condition)
+        self._shown[alarm.condition], self._stack.retained[node] = alarm, event
+        if not event.fields["Retain"].Value:
+            del self._shown[alarm.condition], self._stack.retained[node]
+        self._write(alarm.condition, event, time)
+        self._stack.announce(event)
+
+    def _write(self, condition: Condition, event: Event, time: float) -> None:
+        for path, tag in self._tags.get(condition, {}).items():
+            tag.set(event.fields[path], time)
+
+    def _instantiate(self, condition: Condition) -> dict[str, Tag]:
+        space, paths = self._space, self.event(_normal(condition), 0.0).fields
+        name = str(self._node(condition).Identifier).rsplit(".", 1)[1]
+        node = space.instantiate(
+            self._folder, name, self._type(condition), [path for path in paths if path.endswith("Limit")]
+        )
+        space.refer(self._source(condition), Ids.HasCondition, node)
+        self._stack.methods[node, ua.NodeId(Ids.AcknowledgeableConditionType_Acknowledge)] = partial(
+            self._acknowledge, condition
+        )
+        return {
+            path: space.bind(space.id(f"{node.Identifier}.{path.replace('/', '.')}"), Tag(None))
+            for path in paths
+            if path
+        }
+
+    async def _acknowledge(
+        self, condition: Condition, arguments: list[ua.Variant], user: str
+    ) -> list[ua.Variant]:
+        event_id, comment = checked(arguments, [Kind.ByteString, Kind.LocalizedText])
+        alarm = self._shown.get(condition)
+        if alarm is None or (event_id or b"")[:8] != alarm.id.to_bytes(8):
+            raise ua.UaStatusCodeError(ua.StatusCodes.BadEventIdUnknown)
+        if alarm.acknowledged:
+            raise ua.UaStatusCodeError(ua.StatusCodes.BadConditionBranchAlreadyAcked)
+        await self._command(Acknowledge(alarm.id, user, comment.Text or ""), user)
+        return []
+
+    def _node(self, condition: Condition) -> ua.NodeId:
+        name = condition.kind.title().replace("-", "")
+        if condition.device is not None:
+            channel = next(
+                (c for c in self._press.channels if self._press.device_name(c) == condition.device), None
+            )
+            name = f"{'Device' if channel is None else f'Sensor{channel}' if channel else 'Encoder'}Lost"
+        return self._space.id(
+            f"{self._folder.Identifier}.{f'Slide{condition.slide}' if condition.slide else ''}{name}"
+        )
+
+    def _source(self, condition: Condition) -> ua.NodeId:
+        return (
+            self._space.id(f"{self._root.Identifier}.Slide{condition.slide}")
+            if condition.slide
+            else self._root
+        )
+
+    def _input(self, condition: Condition) -> ua.NodeId:
+        if condition.kind not in _LIMITED:
+            return ua.NodeId()
+        return self._space.id(
+            f"{self._source(condition).Identifier}.{'Deviation' if condition.slide else 'Shaft.Speed'}"
+        )
+
+    def _type(self, condition: Condition) -> ua.NodeId:
+        return ua.NodeId(
+            Ids.ExclusiveLimitAlarmType if condition.kind in _LIMITED else Ids.AlarmConditionType
+        )
+
+
+def _normal(condition: Condition) -> Alarm:
+    return Alarm(0, condition, 0.0, "", active=False, acknowledged=True)
+
+
+def _side(alarm: Alarm) -> str:
+    return "Low" if alarm.kind is AlarmKind.UNDERSPEED or (alarm.value or 0) < 0 else "High"
+
+
+def _two_state(name: str, on: bool, if_on: str, if_off: str) -> dict[str, ua.Variant]:
+    return {name: ua.Variant(ua.LocalizedText(if_on if on else if_off)), f"{name}/Id": ua.Variant(on)}

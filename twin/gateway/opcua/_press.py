@@ -1,0 +1,99 @@
+"""All the nodes of one press, kept in step with its monitor."""
+
+import time
+from datetime import UTC, datetime
+from functools import partial
+
+from asyncua import ua
+
+from twin.gateway._hub import Hub, PressView
+from twin.gateway.opcua._conditions import Conditions
+from twin.gateway.opcua._forming import Companions, FormingMachine
+from twin.gateway.opcua._history import Archive, Historian
+from twin.gateway.opcua._methods import add_methods
+from twin.gateway.opcua._quantities import Kind, variable
+from twin.gateway.opcua._scalars import Scalars
+from twin.gateway.opcua._streams import Streams
+from twin.gateway.opcua._strokes import RESULTS, Result, Strokes
+from twin.gateway.opcua.stack import Event, Stack
+from twin.messages import Command, CommandError, Update
+from twin.store import History, JournalRow, StrokeRow
+
+_SILENT = ua.StatusCodes.BadNoCommunication
+
+
+class PressNodes:
+    def __init__(
+        self, stack: Stack, companions: Companions, historian: Historian, hub: Hub, view: PressView
+    ) -> None:
+        space, press, others = stack.space, view.press, set(stack.space.tags)
+        self._stack, self._hub, self._press = stack, hub, press
+        self._machine = FormingMachine(space, companions, press)
+        self._root = root = self._machine.root
+        self._scalars = Scalars(space, press, root)
+        self._streams = Streams(space, press, root)
+        self._strokes = Strokes(space, press, root)
+        self._conditions = Conditions(stack, press, root, ua.NodeId(1017, companions.forming), self._command)
+        self._answer = variable(
+            space, root, "LastAnswer", Kind.String, "To the last method call, also a refusal"
+        )
+        self._answer.set("", time.time())
+        add_methods(stack, root, self._command, simulated=view.simulated)
+        self._tags = [
+            tag for node, tag in space.tags.items() if node not in others and tag is not self._answer
+        ]
+        if view.history is not None:
+            self._archive(historian, view.history)
+
+    def show(self, update: Update | None, *, fresh: bool) -> None:
+        if update is not None:
+            # Samples, strokes and alarms carry their own times, and hold even when they come late.
+            self._streams.show(update)
+            self._conditions.show(update)
+            for stroke in update.results.strokes:
+                when = stroke.time + update.wall_offset
+                self._strokes.show(stroke, when)
+                self._machine.show_stroke(stroke, when)
+                if self._stack.wants_events:
+                    self._stack.announce(self._strokes.event(stroke, when))
+        if update is not None and fresh:
+            self._scalars.show(update)
+            self._machine.show(update.snapshot, update.snapshot.time + update.wall_offset)
+            return
+        self._conditions.go_stale()
+        for tag in self._tags:
+            if tag.status != _SILENT:
+                tag.set(None, time.time(), _SILENT)
+
+    async def _command(self, command: Command, user: str) -> str:
+        try:
+            done = await self._hub.command(self._press.name, command, user)
+        except CommandError as error:
+            self._answer.set(f"refused: {error}", time.time())
+            raise ua.UaStatusCodeError(ua.StatusCodes.BadInvalidState) from None
+        self._answer.set(done, time.time())
+        return done
+
+    def _archive(self, historian: Historian, history: History) -> None:
+        journal = Archive(history.journal, self._journal_event)
+        historian.events[self._root] = [journal]
+        historian.events.setdefault(ua.NodeId(ua.ObjectIds.Server), []).append(journal)
+        for slide in range(1, self._press.law.slides + 1):
+            node, rows = self._strokes.slide_node(slide), partial(history.strokes, slide)
+            historian.events[node] = [Archive(rows, lambda row: self._strokes.event(row, row.time))]
+            for name, result in RESULTS.items():
+                variable_id = self._stack.space.id(f"{node.Identifier}.LastStroke.{name}")
+                historian.values[variable_id] = [Archive(rows, partial(_stored_value, result))]
+
+    def _journal_event(self, row: JournalRow) -> Event:
+        if row.alarm is not None:
+            return self._conditions.event(row.alarm, row.time, row.user, row.comment)
+        identity = {"EventId": ua.Variant(f"{self._root.Identifier}#{row.id}".encode())}
+        message = f"{row.user} {row.message}".strip()
+        return Event.of(ua.NodeId(ua.ObjectIds.BaseEventType), self._root, row.time, message, 100, identity)
+
+
+def _stored_value(result: Result, row: StrokeRow) -> ua.DataValue:
+    value, status = result.of(row)
+    variant = ua.Variant() if status else ua.Variant(value, result.kind)
+    return ua.DataValue(variant, ua.StatusCode(status), datetime.fromtimestamp(row.time, UTC))

@@ -1,0 +1,144 @@
+"""Every sample and every trace, as structures of arrays."""
+
+import struct
+from collections.abc import Callable
+from functools import cache, partial
+from math import tau
+from typing import Any
+
+import numpy as np
+from asyncua import ua
+
+from kinematics import Floats, Motion
+from twin.core import ShaftTrack, SlideTrack, Stroke
+from twin.gateway.opcua._quantities import DEGREE, RPM, Ids, Kind
+from twin.gateway.opcua.stack import Space, Tag
+from twin.gateway.opcua.stack._tag import ticks
+from twin.messages import Update
+from twin.settings import Press
+
+_BLOCK = {"SequenceNumber": Kind.UInt64, "FirstSample": Kind.UInt64, "StartTime": Kind.DateTime}
+_STROKE = {"StrokeNumber": Kind.UInt64, "Point": Kind.UInt64, "DeadCentreTime": Kind.DateTime}
+_STRUCTURES = {
+    "ShaftBlock": (_BLOCK, ("Offsets", "Angle", "Speed")),
+    "MotionBlock": (_BLOCK, ("Offsets", "Position", "Velocity", "Acceleration")),
+    "MeasurementBlock": (_BLOCK, ("Offsets", "MeasuredPosition", "Deviation", "Limit")),
+    "StrokeTrace": (_STROKE, ("Angle", "Position", "MeasuredPosition", "Deviation", "Limit")),
+}
+_NOTHING = np.empty(0)
+
+
+def declare_structures(space: Space) -> None:
+    for name, (head, arrays) in _STRUCTURES.items():
+        node = space.add(
+            Ids.Structure,
+            f"{name}DataType",
+            0,
+            node_class=ua.NodeClass.DataType,
+            reference=Ids.HasSubtype,
+            path=f"Types/{name}",
+        )
+        encoding = space.add(
+            node,
+            ua.QualifiedName("Default Binary"),
+            Ids.DataTypeEncodingType,
+            reference=Ids.HasEncoding,
+            path=f"Types/{name}/Binary",
+        )
+        fields = [
+            ua.StructureField(key, DataType=ua.NodeId(kind.value), ValueRank=-1) for key, kind in head.items()
+        ]
+        fields += [ua.StructureField(key, DataType=ua.NodeId(Ids.Double), ValueRank=1) for key in arrays]
+        definition = ua.StructureDefinition(
+            encoding, ua.NodeId(Ids.Structure), ua.StructureType.Structure, fields
+        )
+        space.write(node, ua.Variant(definition), ua.AttributeIds.DataTypeDefinition)
+
+
+class Streams:
+    """Each update gives one block on every stream, even an empty one, so that sequence numbers have no gaps."""
+
+    def __init__(self, space: Space, press: Press, root: ua.NodeId) -> None:
+        self._space, self._law = space, press.law
+        slides = {n: space.id(f"{root.Identifier}.Slide{n}") for n in range(1, press.law.slides + 1)}
+        self._shaft = self._stream(space.id(f"{root.Identifier}.Shaft"), "Samples", "ShaftBlock")
+        self._motions = [self._stream(node, "Samples", "MotionBlock") for node in slides.values()]
+        self._measurements = {
+            n: self._stream(slides[n], "Measurements", "MeasurementBlock") for n in press.sensors
+        }
+        self._traces = {n: self._stream(slides[n], "Trace", "StrokeTrace") for n in press.sensors}
+
+    def show(self, update: Update) -> None:
+        shaft, now = update.results.shaft, update.results.until + update.wall_offset
+        motion = cache(
+            lambda: (
+                self._law.motion(np.nan_to_num(shaft.angle), shaft.speed, shaft.acceleration)
+                if shaft
+                else None
+            )
+        )
+        self._shaft.set(partial(self._shaft_block, update), now)
+        for row, tag in enumerate(self._motions):
+            tag.set(partial(self._motion_block, update, motion, row), now)
+        tracks = {track.slide: track for track in update.results.slides}
+        for slide, tag in self._measurements.items():
+            tag.set(partial(self._measurement_block, update, slide, tracks.get(slide)), now)
+        for stroke in update.results.strokes:
+            if stroke.trace is not None:
+                time = stroke.time + update.wall_offset
+                self._traces[stroke.slide].set(partial(self._trace, stroke, time), time)
+
+    def _stream(self, parent: ua.NodeId, name: str, structure: str) -> Tag:
+        about = ua.LocalizedText(
+            "Every sample; subscribe with a queue" if "Block" in structure else "Of each stroke"
+        )
+        options: dict[str, Any] = {"DataType": self._space.id(f"Types/{structure}"), "Description": about}
+        node = self._space.add(
+            parent, name, Ids.BaseDataVariableType, node_class=ua.NodeClass.Variable, **options
+        )
+        return self._space.bind(node, Tag(Kind.ExtensionObject, stream=True))
+
+    def _shaft_block(self, update: Update) -> ua.ExtensionObject:
+        shaft = update.results.shaft
+        columns = (shaft.angle % tau * DEGREE.per_si, shaft.speed * RPM.per_si) if shaft else ()
+        return self._block("ShaftBlock", update, 0, shaft, *columns)
+
+    def _motion_block(
+        self, update: Update, motions: Callable[[], Motion | None], row: int
+    ) -> ua.ExtensionObject:
+        shaft, motion, columns = update.results.shaft, motions(), []
+        if shaft and motion:
+            scale = np.where(shaft.status, np.nan, 1e3)
+            columns = [
+                column[row] * scale for column in (motion.position, motion.velocity, motion.acceleration)
+            ]
+        return self._block("MotionBlock", update, 0, shaft, *columns)
+
+    def _measurement_block(self, update: Update, slide: int, track: SlideTrack | None) -> ua.ExtensionObject:
+        columns = (track.measured * 1e3, track.deviation * 1e3, track.limit * 1e3) if track else ()
+        return self._block("MeasurementBlock", update, slide, track, *columns)
+
+    def _block(
+        self, name: str, update: Update, channel: int, track: ShaftTrack | SlideTrack | None, *columns: Floats
+    ) -> ua.ExtensionObject:
+        start = track.time[0] if track else update.results.until
+        arrays = (track.time - start, *columns) if track else (_NOTHING,) * len(_STRUCTURES[name][1])
+        return self._encoded(
+            name, update.sequence, update.first_sample[channel], start + update.wall_offset, arrays
+        )
+
+    def _trace(self, stroke: Stroke, time: float) -> ua.ExtensionObject:
+        trace = stroke.trace
+        assert trace is not None
+        lengths = (trace.model, trace.model + trace.expected + trace.deviation, trace.deviation, trace.limit)
+        arrays = (trace.angle * DEGREE.per_si, *(length * 1e3 for length in lengths))
+        return self._encoded("StrokeTrace", stroke.number, stroke.point, time, arrays)
+
+    def _encoded(
+        self, name: str, one: int, other: int, time: float, arrays: tuple[Floats, ...]
+    ) -> ua.ExtensionObject:
+        parts = [struct.pack("<QQq", one, other, ticks(time))]
+        parts += [
+            struct.pack("<i", array.size) + array.astype("<f8", copy=False).tobytes() for array in arrays
+        ]
+        return ua.ExtensionObject(self._space.id(f"Types/{name}/Binary"), b"".join(parts))
