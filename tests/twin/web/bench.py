@@ -11,6 +11,7 @@ from tests.twin.core.signals import RPM, encoder
 from twin.core import Batch
 from twin.gateway._hub import Hub
 from twin.gateway._link import Reply, Served, Setup
+from twin.gateway._users import Role, Users
 from twin.gateway.web import serve
 from twin.messages import CommandError
 from twin.runtime import Twin
@@ -117,3 +118,8 @@ async def bench(folder, *machines, **http):
 
 def renamed(press, name):
     return replace(press, name=name)
+
+
+def add_users(folder):
+    for name, role in (("operator", Role.OPERATOR), ("viewer", Role.VIEWER)):
+        Users(folder).add(name, f"{name}'s password", role)

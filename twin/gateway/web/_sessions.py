@@ -10,6 +10,7 @@ from pydantic import BaseModel, TypeAdapter
 from drivers import now
 from twin._errors import InputError
 from twin.gateway._hub import PressView
+from twin.gateway._users import Role, Users
 from twin.gateway.web._bodies import body
 from twin.gateway.web._guard import is_local, is_loopback, is_private
 from twin.settings import Site
@@ -33,11 +34,13 @@ class _Session:
     user: str
     operator: bool
     ends: float
+    edition: tuple[int, int] | None
+    """Of the users' file. Any change ends the session, so a removed user or an old password has none."""
 
 
 class Sessions:
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self._users = site, Users(site.data_dir)
         self._sessions: dict[str, _Session] = {}
         self._checking, self._waiting = asyncio.Lock(), 0
 
@@ -71,7 +74,14 @@ class Sessions:
 
     def _of(self, request: web.Request) -> _Session | None:
         session = self._sessions.get(request.cookies.get(_cookie(request), ""))
-        return session if session is not None and now() < session.ends else None
+        return session if session and now() < session.ends and session.edition == self._edition() else None
+
+    def _edition(self) -> tuple[int, int] | None:
+        try:
+            status = self._users.path.stat()
+        except OSError:
+            return None
+        return status.st_mtime_ns, status.st_size
 
     async def _describe(self, request: web.Request) -> web.Response:
         session = self._of(request)
@@ -102,16 +112,14 @@ class Sessions:
         return response
 
     async def _check(self, given: _Credentials) -> _Session:
-        from twin.gateway._users import Role, Users
-
         if self._waiting >= _MOST_WAITING:
             raise web.HTTPTooManyRequests(text="too many attempts to sign in; wait a moment")
         self._waiting += 1
         try:
             # One at a time: a hash is costly by design, and guessing must stay slow.
             async with self._checking:
-                users = Users(self._site.data_dir)
-                role = await asyncio.to_thread(users.verify, given.name, given.password)
+                edition = self._edition()
+                role = await asyncio.to_thread(self._users.verify, given.name, given.password)
                 if role is None:
                     await asyncio.sleep(PAUSE)
                     raise web.HTTPUnauthorized(text="wrong name or password")
@@ -119,7 +127,7 @@ class Sessions:
             raise web.HTTPServiceUnavailable(text=str(error)) from None
         finally:
             self._waiting -= 1
-        return _Session(given.name, role is Role.OPERATOR, now() + LIFETIME)
+        return _Session(given.name, role is Role.OPERATOR, now() + LIFETIME, edition)
 
 
 def _cookie(request: web.Request) -> str:
