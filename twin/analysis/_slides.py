@@ -19,16 +19,22 @@ class Profile:
         self.lowest, self.highest = np.full((2, trace.angle.size), np.nan)
         self._sums = np.zeros((3, trace.angle.size))
         self._count = np.zeros(trace.angle.size)
+        self._bad = False
 
-    def add(self, trace: Trace) -> None:
+    def add(self, trace: Trace, *, bad: bool) -> None:
+        self.lowest = np.fmin(self.lowest, trace.deviation)
+        self.highest = np.fmax(self.highest, trace.deviation)
+        # A mean over good and bad strokes together would show a fault at a size it never had.
+        if bad and not self._bad:
+            self._sums[:], self._count[:], self._bad = 0, 0, True
+        if self._bad and not bad:
+            return
         filled = trace.count > 0
         self._sums += np.where(filled, [trace.deviation, trace.expected, trace.limit], 0.0) * trace.count
         self._count += trace.count
-        self.lowest = np.fmin(self.lowest, trace.deviation)
-        self.highest = np.fmax(self.highest, trace.deviation)
 
     def means(self) -> Floats:
-        """Rows of deviation, the baseline's residual, and limit."""
+        """Rows of deviation, the baseline's residual, and limit: over the bad strokes, if there were any."""
         return self._sums / np.where(self._count > 0, self._count, np.nan)
 
 
@@ -114,7 +120,7 @@ class SlideSummary:
         if stroke.trace is not None:
             if stroke.blow not in self.profiles:
                 self.profiles[stroke.blow] = Profile(stroke.trace)
-            self.profiles[stroke.blow].add(stroke.trace)
+            self.profiles[stroke.blow].add(stroke.trace, bad=stroke.verdict is Verdict.BAD)
         if math.isfinite(stroke.dead_centre_deviation):
             self.trends.setdefault(stroke.point, Trend()).add(
                 stroke.time + shift, stroke.dead_centre_deviation

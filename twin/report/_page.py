@@ -44,7 +44,7 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
     press = analysis.press
     yield tag("h1", tag("small", "Press report"), press.name)
     lines = [analysis.verdict]
-    lines += [f"Largest finding: {finding.text}." for finding in analysis.findings[:1]]
+    lines += [f"Largest finding: {finding.text.rstrip('.')}." for finding in analysis.findings[:1]]
     lines += ["See the notes under Data quality."] * bool(analysis.remarks())
     headline = tag("strong", _HEADLINES[analysis.outcome])
     yield tag("div", headline, *(tag("p", line) for line in lines), style=f"verdict {analysis.outcome}")
@@ -67,8 +67,12 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
 def _findings(analysis: Analysis) -> Iterator[Html]:
     yield tag("h2", "Findings")
     if not analysis.findings:
-        judged = any(slide.good or slide.bad for slide in analysis.slides)
-        yield tag("p", "No lasting fault was identified." if judged else "No stroke could be diagnosed.")
+        if any(slide.bad for slide in analysis.slides):
+            yield tag("p", "The cause of the bad strokes could not be identified. See the curves below.")
+        elif any(slide.good for slide in analysis.slides):
+            yield tag("p", "No lasting fault was identified.")
+        else:
+            yield tag("p", "No stroke could be diagnosed.")
         return
     columns = {"Finding": "", "Largest effect (mm)": "number", "Confidence": "number"}
     rows = [(_sentence(f.text), _mm(f.effect), f"{f.confidence:.0%}") for f in analysis.findings]
@@ -146,7 +150,8 @@ def _curves(analysis: Analysis) -> Iterator[Html]:
     yield tag("h2", "Model against measurement")
     legend = (
         "Deviation is measured minus model: above zero, the slide stands further open than it should. "
-        "Lines are the mean of all strokes. The limit is tightest at dead centre, where the part is made, "
+        "Lines are the mean of the bad strokes, or of all where none was bad. "
+        "The limit is tightest at dead centre, where the part is made, "
         "and widens where the slide moves fast and a small error of timing would explain more."
     )
     yield tag("p", legend, style="soft")
@@ -168,7 +173,7 @@ def _quality(analysis: Analysis) -> Iterator[Html]:
         share = f"{math.floor(1000 * judged[name] / count) / 10:g}%" if count and name in judged else ""
         source = quality.columns.get(name, quality.format)
         rows.append((_sentence(name), source, "" if count is None else f"{count:,}", rate, share))
-    numbers = dict.fromkeys(("Samples", "A second", "Judged"), "number")
+    numbers = dict.fromkeys(("Samples", "Rate (Hz)", "Judged"), "number")
     yield table({"Channel": "short", "Read from": ""} | numbers, rows)
 
 
