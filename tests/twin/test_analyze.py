@@ -50,10 +50,14 @@ def test_a_shift_alarms_on_its_slide_at_its_time(cli, log):
     (alarm,) = outcome.json["alarms"]
     assert (outcome.status, alarm["kind"], alarm["slide"]) == (1, "deviation", 3)
     assert 1.1 < alarm["time_s"] < 1.35 and 5 < alarm["cleared_s"] < 7
-    finding = outcome.json["findings"][0]
+    assert "out of tolerance, on slide 3" in cli("analyze", DEMO_PRESS, path).out
+
+
+def test_a_fault_that_has_gone_is_still_a_finding(cli, log):
+    path = log(fault=shift(0.2e-3, start=1.1, end=5), seconds=8)
+    finding = cli("analyze", DEMO_PRESS, path, "--json").json["findings"][0]
     assert (finding["cause"], finding["slide"], finding["unit"]) == ("dead-centre-shift", 3, "mm")
     assert finding["size"] == pytest.approx(0.2, abs=0.02)
-    assert "out of tolerance, on slide 3" in cli("analyze", DEMO_PRESS, path).out
 
 
 def test_rms_and_max_are_those_of_the_samples(cli, tmp_path):

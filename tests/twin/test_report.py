@@ -5,6 +5,7 @@ import pytest
 from tests.twin.core.signals import shift, steady
 from tests.twin.logs.tables import write_demo_log
 from twin._examples import DEMO_PRESS
+from twin.core import Core, Finding
 
 NAME = "<img src=x onerror=alert(1)> & $x^2$"
 
@@ -19,7 +20,9 @@ def report(cli, tmp_path):
     return make
 
 
-def test_a_browser_shows_the_fault_and_fetches_nothing(report, need_tool):
+def test_a_browser_shows_the_fault_and_fetches_nothing(report, need_tool, monkeypatch):
+    finding = Finding("dead-centre-shift", 3, None, 0.2, "mm", 0.9, 2e-4, "slide 3 is 0.2 mm high", (3,))
+    monkeypatch.setattr(Core, "findings_seen", lambda core: (finding,))
     playwright = pytest.importorskip("playwright.sync_api")
     program = need_tool("chromium")
     status, path = report(fault=shift(0.2e-3, start=1.1), seconds=5)
