@@ -15,6 +15,7 @@ from tests.running import Running
 from tests.twin.core.signals import RPM
 from tests.twin.web.bench import Machine, add_users, bench, renamed
 from twin._examples import DEMO_PRESS
+from twin.cli._simulation import simulated_source
 from twin.gateway._hub import PressView
 from twin.gateway.web._drawing import description
 from twin.settings import load_press
@@ -64,11 +65,11 @@ async def test_a_newcomer_breaks_the_press_and_the_page_outlives_the_twin(tmp_pa
         await expect(page.locator("#good")).to_have_text(re.compile(r"\d\d"))
         await page.get_by_label("Fault on").select_option(label="slide 2")
         await button(page, "Dead-centre shift").click()
-        await expect(banner.locator("strong")).to_have_text(re.compile("^Alarm.*dead.centre", re.I))
+        await expect(banner.locator("strong")).to_have_text(re.compile("^Alarm"))
         await expect(banner).to_contain_text(re.compile("slide 2", re.I))
         await expect(page.locator(".slide .pill")).to_have_text(["OK", "Alarm", "OK", "OK"])
         await button(page, "Acknowledge").click()
-        await expect(banner).to_contain_text("acknowledged")
+        await expect(banner).to_contain_text(re.compile("acknowledged", re.I))
         await expect(page.locator("#journal")).to_contain_text("by anonymous")
         assert page.errors == []
 
@@ -88,6 +89,20 @@ async def test_a_newcomer_breaks_the_press_and_the_page_outlives_the_twin(tmp_pa
         await page.goto("about:blank")
     # Chromium itself logs each attempt to reach a server that is down.
     page.errors = [error for error in page.errors if not re.search("net::ERR_|WebSocket", error)]
+
+
+async def test_an_injected_fault_is_shown_with_its_cause(tmp_path, demo, page):
+    source = simulated_source(demo, None, period=0.02)
+    source.press = demo
+    async with bench(tmp_path, source) as site:
+        await page.goto(site.url)
+        await page.get_by_label("Fault on").select_option(label="slide 4")
+        await button(page, "Backlash").click()
+        await expect(page.locator("#slide-4 .pill")).to_have_text("Alarm")
+        await expect(page.locator("#banner-title")).to_have_text(re.compile("^Alarm.*backlash", re.I))
+        await expect(page.locator("#banner")).to_contain_text(re.compile("slide 4", re.I))
+        await expect(page.locator("#findings")).to_contain_text(re.compile("backlash", re.I))
+        await page.goto("about:blank")
 
 
 async def test_every_control_and_chart(tmp_path, demo, page, until):
