@@ -18,6 +18,7 @@ _NUMBERS = {
     )
     for mark, other in (".,", ",.")
 }
+_NEGATIVE = re.compile(r"\((\d+[.,][\d.,]+)\)|([\d.,]+)-")
 _CLOCK = re.compile(
     r"(?:\d\d?/\d\d?/\d{2,4},? +|\d\d?-\d\d?-\d{4} +)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?([AaPp][Mm])?"
 )
@@ -51,7 +52,10 @@ def is_blank(cell: str) -> bool:
 
 def number(cell: str, decimal: str) -> tuple[float, str] | None:
     """The number in a cell that uses this decimal mark, and any unit typed beside it."""
-    found = _NUMBERS[decimal].fullmatch(unicodedata.normalize("NFKC", cell).strip().replace("−", "-"))
+    cell = unicodedata.normalize("NFKC", cell).strip().replace("−", "-")
+    if negative := _NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
+    found = _NUMBERS[decimal].fullmatch(cell)
     if found is None or (found[2] and not is_unit(found[2])):
         return None
     digits = re.sub(_GROUPING, "", found[1]).replace("," if decimal == "." else ".", "")

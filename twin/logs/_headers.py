@@ -79,7 +79,7 @@ def _plain(lines: list[str], rows: Rows, separator: str | None) -> Heading | Non
     last = [line for line in filled if re.search(r"\d", lines[line])][-40:]
     sample = [line for line in last if values(line) > 1]
     sample = sample or [line for line in last if values(line) and Content.TEXT not in kinds_of(line)]
-    if not sample:
+    if not sample or len(filled) < 2:
         return None
     tally = Counter((index, kind in VALUES) for line in sample for index, kind in _nonblank(kinds_of(line)))
     numeric = {index for index, _ in tally if tally[index, True] > tally[index, False]}

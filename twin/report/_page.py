@@ -45,7 +45,8 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
     yield tag("h1", tag("small", "Press report"), press.name)
     lines = [analysis.verdict]
     lines += [f"Largest finding: {finding.text.rstrip('.')}." for finding in analysis.findings[:1]]
-    lines += ["See the notes under Data quality."] * bool(analysis.remarks())
+    remarks = analysis.remarks()
+    lines += remarks if len(remarks) < 3 else [f"See the {len(remarks)} notes under Data quality."]
     headline = tag("strong", _HEADLINES[analysis.outcome])
     yield tag("div", headline, *(tag("p", line) for line in lines), style=f"verdict {analysis.outcome}")
     start = analysis.date_of(analysis.start)

@@ -117,6 +117,11 @@ def test_no_header_takes_numbers_and_units(read):
     read(text(header=None), time="1", angle="2", slides={1: "3"}, **units).check()
 
 
+@pytest.mark.parametrize("cell", ["(0.25)", "0.25-", "−0.25"])
+def test_ways_of_writing_a_minus(read, cell):
+    assert read(text(rows(slide=[cell, *MM[1:]]))).of(1)[0] == -0.25e-3
+
+
 def test_a_sample_rate_stands_in_for_time(read):
     read(text([row[1:] for row in rows()], header=HEADER[1:]), sample_rate=250).check()
 
@@ -172,7 +177,7 @@ def test_labview_segments_without_a_time_column(read, request, blocks):
     ("content", "message"),
     [
         ("", "the file is empty"),
-        (",".join(HEADER), "no rows of numbers"),
+        (",".join([*HEADER, "Slide 2 (mm)"]), "no rows of numbers"),
         (b"PK\x03\x04" + bytes(100), "workbook"),
         (bytes(range(256)) * 10, "binary data"),
         (text() + "1" * 70_000, "line 302: longer than the limit of 65,536 characters"),
