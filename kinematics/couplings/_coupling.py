@@ -85,7 +85,7 @@ class LinkCoupling:
             error=pose[:, 3],
             speed_ratio=1 + first[:, 3],
             acceleration_ratio=second[:, 3],
-            disc_centre=centre * to_fixed,
+            disc_centre=np.asarray(centre * to_fixed, np.complex128),
             disc_angle=angle + pose[:, 2],
             half_pins=(disc_pins - link) * to_fixed[:, None],
             disc_pins=disc_pins * to_fixed[:, None],

@@ -70,4 +70,4 @@ class LinkCouplingStage:
 
 def _pieces(lead: Floats, motion: CouplingMotion, step: float) -> Floats:
     ends = np.array([lead, (motion.speed_ratio - 1) * step, motion.acceleration_ratio * step**2])[:, ::2]
-    return _QUINTIC @ np.concatenate([ends[:, :-1], ends[:, 1:]])
+    return np.asarray(_QUINTIC @ np.concatenate([ends[:, :-1], ends[:, 1:]]))

@@ -1,0 +1,1 @@
+"""What the `hypotwin design` commands read, print and write. The mathematics is in `kinematics`."""

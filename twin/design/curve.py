@@ -1,0 +1,93 @@
+"""Spherical cycloids and their equidistants: figures, points and a picture."""
+
+from collections.abc import Sequence
+from math import degrees, sin
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kinematics.curves import Track
+from twin.design._output import Result, csv, dxf, plots, trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Drawn = list[tuple[int, float, Any, Any]]
+
+
+def curves(
+    tracks: Sequence[Track], offsets: Sequence[float], turns: float | None, from_wheel: bool
+) -> Result:
+    """With `from_wheel`, points count from the fixed wheel's centre, not from the sphere's."""
+    first = tracks[0]
+    origin = np.array([0, 0, first.curve.sphere_height if from_wheel else 0])
+    drawn: Drawn = []
+    rows, equidistants = [], []
+    for number, track in enumerate(tracks, 1):
+        outer, inner = track.largest_roller(1), track.largest_roller(-1)
+        rows.append(
+            {
+                "curve": number,
+                "form": track.form,
+                "ray_deg": degrees(track.ray),
+                "crosses_itself": track.crosses_itself,
+                "largest_inner_deg": degrees(inner),
+                "largest_outer_deg": degrees(outer),
+                "largest_roller_radius_mm": track.radius * sin(min(inner, outer)) * 1e3,
+            }
+        )
+        for offset in dict.fromkeys([0.0, *offsets]):
+            angles, points = track.flank(track.angles(turns), offset)
+            drawn.append((number, offset, angles, points + origin))
+            if offset:
+                equidistants.append(
+                    {
+                        "curve": number,
+                        "offset_deg": degrees(offset),
+                        "undercut": abs(offset) > (outer if offset > 0 else inner),
+                        "reversed_percent": 100 * track.undercut_share(offset),
+                    }
+                )
+    facts = {
+        "kind": first.kind,
+        "origin": "fixed wheel's centre" if from_wheel else "sphere's centre",
+        "sphere_radius_mm": first.curve.sphere_radius * 1e3,
+        "fixed_radius_mm": first.curve.fixed_radius * 1e3,
+        "ratio": first.curve.ratio,
+        "cone_offset_deg": degrees(first.curve.cone_offset),
+        "tilt_deg": degrees(first.curve.tilt),
+        "fixed_cone_deg": degrees(first.fixed_cone),
+        "rolling_cone_deg": degrees(first.rolling_cone),
+        "branches": first.closure and first.closure.numerator,
+        "closes_after_turns": first.closure and first.closure.denominator,
+        "curves": rows,
+        "equidistants": equidistants,
+    }
+    layers = {f"CURVE_{n}_OFFSET_{degrees(offset):g}": [points] for n, offset, _, points in drawn}
+    writers = {".csv": lambda: _table(drawn), ".dxf": lambda: dxf(layers)}
+    return Result(facts, writers | plots(lambda figure: _draw(figure, drawn, first.kind)))
+
+
+def _table(drawn: Drawn) -> bytes:
+    blocks = [
+        np.column_stack(
+            [np.full(angles.size, n), np.full(angles.size, degrees(offset)), np.degrees(angles), points * 1e3]
+        )
+        for n, offset, angles, points in drawn
+    ]
+    names = ("curve", "offset_deg", "angle_deg", "x_mm", "y_mm", "z_mm")
+    return csv(dict(zip(names, np.concatenate(blocks).T, strict=True)))
+
+
+def _draw(figure: "Figure", drawn: Drawn, kind: str) -> None:
+    space: Any = figure.add_subplot(121, projection="3d", title=f"Spherical {kind}")
+    plan = figure.add_subplot(
+        122, xlabel="x (mm)", ylabel="y (mm)", title="Along the axis; equidistants thin"
+    )
+    for number, offset, _, points in drawn:
+        style = {"color": f"C{(number - 1) % 10}", "lw": 0.6 if offset else 1.8}
+        space.plot(*points.T * 1e3, **style)
+        trace(plan, points[:, 0] + 1j * points[:, 1], label=None if offset else f"curve {number}", **style)
+    space.set_aspect("equal")
+    space.locator_params(nbins=3)
+    plan.legend(loc="upper right", fontsize="small")
