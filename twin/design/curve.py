@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kinematics.curves import Track
-from twin.design._output import Result, csv, dxf, plots, trace
+from twin.design._output import Result, csv, dxf, plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +65,7 @@ def curves(
     }
     layers = {f"CURVE_{n}_OFFSET_{degrees(offset):g}": [points] for n, offset, _, points in drawn}
     writers = {".csv": lambda: _table(drawn), ".dxf": lambda: dxf(layers)}
-    return Result(facts, writers | plots(lambda figure: _draw(figure, drawn, first.kind)))
+    return Result(facts, writers | plots(lambda figure: _draw(figure, drawn, first.kind, origin)))
 
 
 def _table(drawn: Drawn) -> bytes:
@@ -79,15 +79,20 @@ def _table(drawn: Drawn) -> bytes:
     return csv(dict(zip(names, np.concatenate(blocks).T, strict=True)))
 
 
-def _draw(figure: "Figure", drawn: Drawn, kind: str) -> None:
-    space: Any = figure.add_subplot(121, projection="3d", title=f"Spherical {kind}")
-    plan = figure.add_subplot(
-        122, xlabel="x (mm)", ylabel="y (mm)", title="Along the axis; equidistants thin"
+def _draw(figure: "Figure", drawn: Drawn, kind: str, centre: Any) -> None:
+    space: Any = figure.add_subplot(121, projection="3d", title=f"Spherical {kind} (mm)")
+    chart = figure.add_subplot(
+        122, xlabel="azimuth (°)", ylabel="latitude (°)", title="Equidistants are thin"
     )
     for number, offset, _, points in drawn:
-        style = {"color": f"C{(number - 1) % 10}", "lw": 0.6 if offset else 1.8}
+        style: dict[str, Any] = {"color": f"C{(number - 1) % 10}", "lw": 0.6 if offset else 1.8}
         space.plot(*points.T * 1e3, **style)
-        trace(plan, points[:, 0] + 1j * points[:, 1], label=None if offset else f"curve {number}", **style)
+        x, y, z = (points - centre).T
+        azimuth, latitude = np.unwrap(np.arctan2(y, x)), np.arctan2(z, np.hypot(x, y))
+        label = None if offset else f"curve {number}"
+        chart.plot(np.degrees(azimuth), np.degrees(latitude), label=label, **style)
+    reach = max(np.linalg.norm(points - centre, axis=1).max() for *_, points in drawn) * 1e3
+    space.set_zlim(centre[2] * 1e3 - reach, centre[2] * 1e3 + reach)
     space.set_aspect("equal")
     space.locator_params(nbins=3)
-    plan.legend(loc="upper right", fontsize="small")
+    chart.legend(loc="upper right", fontsize="small")
