@@ -1,0 +1,107 @@
+"""When to fit, and on which strokes."""
+
+from collections import deque
+
+from twin.core._results import Finding, Stroke, Verdict
+from twin.core.diagnosis._fit import NEGLIGIBLE, Fitter
+from twin.settings import Press
+
+_KEPT = 6
+_PATIENCE = 6  # rounds to wait for strokes that are alike, before taking them as they are
+_LONGEST_PAUSE = 32
+_Key = tuple[str, int | None, int | None]
+
+
+class Diagnosis:
+    """A round is as many strokes as there are blows with a sensor.
+
+    Nothing is fitted while all is calm, soon after a change, and ever more rarely while a fault stands.
+    """
+
+    def __init__(self, press: Press) -> None:
+        self._fitter = Fitter(press)
+        self._round = sum(blow.slide in press.sensors for blow in press.law.blows)
+        self._small = NEGLIGIBLE * press.monitor.tolerance
+        self._seen: dict[_Key, Finding] = {}
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the recent strokes, because what they were compared with has changed."""
+        self.findings: tuple[Finding, ...] = ()
+        """The faults present now, largest first."""
+        self._recent: dict[int, deque[Stroke]] = {}
+        self._heard: dict[int, int] = {}
+        self._count = self._changed = self._waiting_since = 0
+        self._due: int | None = None
+
+    def add(self, stroke: Stroke) -> None:
+        """Take the next stroke, in order of completion."""
+        if stroke.verdict is Verdict.NOT_JUDGED or stroke.trace is None or not stroke.rms >= 0:
+            return
+        self._count += 1
+        recent = self._recent.setdefault(stroke.blow, deque(maxlen=_KEPT))
+        changed = not self._alike(recent[-1], stroke) if recent else False
+        recent.append(stroke)
+        self._heard[stroke.blow] = self._count
+        if changed or (self._due is None and not self._calm(stroke)):
+            self._changed, soon = self._count, self._count + 2 * self._round
+            if self._due is None or self._due > soon:
+                self._due, self._waiting_since = soon, self._count
+        if self._due is not None and self._count >= self._due:
+            self._fit()
+
+    def seen(self) -> tuple[Finding, ...]:
+        """Every fault that lasted at some time, at its largest; largest first."""
+        every = self._seen | {key: one for one in self.findings if (key := _key(one)) not in self._seen}
+        return tuple(sorted(every.values(), key=lambda one: -one.effect))
+
+    def _fit(self) -> None:
+        # A blow whose sensor has gone quiet says nothing about the present.
+        for blow in [blow for blow, count in self._heard.items() if self._count - count > 3 * self._round]:
+            del self._recent[blow], self._heard[blow]
+        blows = list(self._recent.values())
+        steady = [self._steady(strokes) for strokes in blows]
+        unsettled = any(len(strokes) < 2 for strokes in steady)
+        if unsettled and self._count - self._waiting_since < _PATIENCE * self._round:
+            self._due = self._count + self._round
+            return
+        before, self._waiting_since = self.findings, self._count
+        if all(self._calm(stroke) for strokes in steady for stroke in strokes[:1]) and not unsettled:
+            self.findings, self._due = (), None
+            return
+        chosen = [
+            alike if len(alike) > 1 else list(strokes) for alike, strokes in zip(steady, blows, strict=True)
+        ]
+        self.findings = self._fitter.explain(chosen)
+        pause = min(max((self._count - self._changed) // self._round, 1 + 3 * unsettled), _LONGEST_PAUSE)
+        self._due = self._count + pause * self._round
+        for one in self.findings:
+            earlier = self._seen.get(_key(one))
+            # A later fit has more strokes behind it, so it replaces an earlier one of about its size.
+            if _key(one) in map(_key, before) and (earlier is None or one.effect > 0.9 * earlier.effect):
+                self._seen[_key(one)] = one
+
+    def _steady(self, strokes: deque[Stroke]) -> list[Stroke]:
+        """The latest strokes that are like the very latest, newest first."""
+        steady = []
+        for stroke in reversed(strokes):
+            if not self._alike(stroke, strokes[-1]):
+                break
+            steady.append(stroke)
+        return steady
+
+    def _calm(self, stroke: Stroke) -> bool:
+        return stroke.rms < self._small and not abs(stroke.dead_centre_deviation) > self._small
+
+    def _alike(self, one: Stroke, other: Stroke) -> bool:
+        if abs(one.angle_sigma - other.angle_sigma) > 2 * min(one.angle_sigma, other.angle_sigma) + 5e-5:
+            return False  # the encoder jumped, or the shaft stood, in one of them
+        allowed = 0.8 * self._small + 0.15 * max(one.rms, other.rms)
+        return (
+            abs(one.rms - other.rms) < allowed
+            and not abs(one.dead_centre_deviation - other.dead_centre_deviation) > allowed
+        )
+
+
+def _key(finding: Finding) -> _Key:
+    return finding.cause, finding.slide, finding.point

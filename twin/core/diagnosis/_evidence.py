@@ -1,0 +1,76 @@
+"""Recent strokes as one mean residual for each blow, scaled so that noise is one in every direction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kinematics import Floats
+from twin.core._results import Stroke
+
+_MOST_WEIGHT = 8  # a shaft that lingers in one bin repeats the same error there
+
+
+class Evidence:
+    """Arrays are by blow and bin.
+
+    Each blow may also be early or late by `doubt`, within the uncertainty of its angle and time.
+    That direction is shrunk accordingly, so that poor timing neither counts as a fault nor hides one.
+    `floor` is its tightest limit, and `leeway` what the angle's uncertainty alone could do in each bin.
+    """
+
+    def __init__(
+        self, blows: Sequence[Sequence[Stroke]], bins: list[int], slope: Floats, tolerance: float
+    ) -> None:
+        summaries = [_summary(strokes, bins, slope, tolerance) for strokes in blows]
+        self.residual, self.speed, self.weight, self.doubt, self.floor, self.leeway = (
+            np.array(c) for c in zip(*summaries, strict=True)
+        )
+        along = self.weight * slope
+        length = np.linalg.norm(along, axis=1, keepdims=True) + 1e-12
+        self._along = along / length
+        self._shrink = 1 - 1 / np.hypot(1, self.doubt[:, None] * length)
+        self.freedom = np.count_nonzero(self.weight, axis=1)
+
+    def scaled(self, values: Floats) -> Floats:
+        weighted = values * self.weight
+        return np.asarray(
+            weighted - self._shrink * self._along * (weighted * self._along).sum(axis=-1, keepdims=True)
+        )
+
+    def largest(self, scaled: Floats) -> Floats:
+        """By blow, the largest deviation that three neighbouring samples share, in metres."""
+        values, weights = (x[:, :-2] + x[:, 1:-1] + x[:, 2:] for x in (scaled * self.weight, self.weight**2))
+        return np.asarray((np.abs(values) / np.where(weights > 0, weights, np.inf)).max(axis=1))
+
+
+def _summary(
+    strokes: Sequence[Stroke], bins: list[int], slope: Floats, tolerance: float
+) -> tuple[Floats, Floats, Floats, float, float, Floats]:
+    rows = [(t.count, t.deviation, t.speed, t.limit) for stroke in strokes if (t := stroke.trace)]
+    count, deviation, speed, limit = np.array(rows)[:, :, bins].transpose(1, 0, 2)
+    seen, count = count > 0, np.minimum(count, _MOST_WEIGHT)
+    total = count.sum(axis=0)
+    mean, mean_speed = (
+        np.where(seen, x * count, 0).sum(axis=0) / np.maximum(total, 1) for x in (deviation, speed)
+    )
+
+    # Noise from sample to sample, by second differences; and from stroke to stroke, where there are several.
+    filled = total > 0
+    bends = np.diff(mean[filled], 2) * np.sqrt(total[filled][1:-1])
+    variance = (
+        max(float(np.median(np.abs(bends))) * 1.48 / np.sqrt(6) if bends.size else 0, tolerance / 50) ** 2
+    )
+    if (repeats := int(seen.sum() - filled.sum())) > 8:
+        variance = max(
+            variance, float(np.where(seen, count * (deviation - mean) ** 2, 0).sum()) / repeats / 2
+        )
+    # What the angle's own uncertainty added to each limit is four sigmas; it is largest where the shaft crawls.
+    floor, timing = float(limit[seen].min()), np.array([[stroke.time_sigma] for stroke in strokes])
+    angle_error = np.where(seen, limit - floor - 3 * np.abs(slope * speed) * timing, 0).clip(0) / 4
+    angle_variance = ((angle_error * count) ** 2).sum(axis=0) / np.maximum(total, 1) ** 2
+    # Where in its bin a sample lay matters as much as the residual changes from bin to bin.
+    steps = np.abs(np.diff(np.interp(np.arange(mean.size), np.flatnonzero(filled), mean[filled])))
+    placing = np.maximum(np.append(steps, 0), np.append(0, steps)) ** 2 / 12
+    weight = filled / np.sqrt(variance / np.maximum(total, 1) + 4 * angle_variance + placing)
+    doubt = float(np.median([np.hypot(s.angle_sigma, s.time_sigma * s.speed) for s in strokes]))
+    return mean, mean_speed, weight, doubt, floor, 4 * np.median(angle_error, axis=0)
