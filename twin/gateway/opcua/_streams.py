@@ -46,9 +46,13 @@ def declare_structures(space: Space) -> None:
             path=f"Types/{name}/Binary",
         )
         fields = [
-            ua.StructureField(key, DataType=ua.NodeId(kind.value), ValueRank=-1) for key, kind in head.items()
+            ua.StructureField(key, DataType=ua.NodeId(kind.value), ValueRank=-1, IsOptional=False)
+            for key, kind in head.items()
         ]
-        fields += [ua.StructureField(key, DataType=ua.NodeId(Ids.Double), ValueRank=1) for key in arrays]
+        fields += [
+            ua.StructureField(key, DataType=ua.NodeId(Ids.Double), ValueRank=1, IsOptional=False)
+            for key in arrays
+        ]
         definition = ua.StructureDefinition(
             encoding, ua.NodeId(Ids.Structure), ua.StructureType.Structure, fields
         )

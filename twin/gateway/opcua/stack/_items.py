@@ -10,6 +10,7 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.ua.ua_binary import struct_to_binary
+from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what is decoded; ua.DataChangeFilter is a subclass
 
 from twin.gateway.opcua.stack._events import SERVER, Event, EventFilter
 from twin.gateway.opcua.stack._tag import Tag, with_overflow
@@ -73,7 +74,7 @@ class DataItem(Item):
     def _filter(self, wanted: object) -> tuple[ua.DataChangeTrigger, float]:
         if isinstance(wanted, ua.ExtensionObject) and not wanted.Body or wanted is None:
             return ua.DataChangeTrigger.StatusValue, 0.0
-        if not isinstance(wanted, ua.DataChangeFilter):
+        if not isinstance(wanted, DataChangeFilter):
             raise ua.UaStatusCodeError(ua.StatusCodes.BadMonitoredItemFilterUnsupported)
         if wanted.DeadbandType == ua.DeadbandType.None_:
             return wanted.Trigger, 0.0

@@ -57,6 +57,8 @@ class Space:
         new = self.id(path or f"{parent.Identifier}.{name.Name}")
         if node_class == ua.NodeClass.Variable:
             attributes = {"AccessLevel": 1, "UserAccessLevel": 1, "ValueRank": -1} | attributes
+        elif node_class in (ua.NodeClass.DataType, ua.NodeClass.ObjectType):
+            attributes["IsAbstract"] = False
         details = _ATTRIBUTES[node_class](DisplayName=ua.LocalizedText(name.Name), **attributes)
         item = ua.AddNodesItem(parent, node_id(reference), new, name, node_class, details, node_id(kind))
         if not self._service.add_nodes([item])[0].StatusCode.is_good():

@@ -1,0 +1,341 @@
+"""The server in this process, behind a twin in virtual time, with asyncua's client."""
+
+import asyncio
+from dataclasses import replace
+
+import pytest
+import pytest_asyncio
+from asyncua import Client, ua
+
+from drivers import now
+from twin._examples import DEMO_PRESS
+from twin.gateway._hub import Hub
+from twin.gateway._link import Reply, Served, Setup
+from twin.gateway._users import Role, Users
+from twin.gateway.opcua import serve
+from twin.messages import CommandError
+from twin.settings import Site, parse_press
+from twin.testing import Rig
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+Codes = ua.StatusCodes
+CAM = '[[cam]]\nname = "feed"\non = "0 deg"\noff = "90 deg"\n[identity]\nserial_number = "A-17"'
+
+
+class Plant:
+    """Values change only when the test says so, and do not go stale unless it says so."""
+
+    def __init__(self, rig, folder):
+        limits = {"port": 0, "max_sessions": 4, "max_subscriptions": 5, "max_items": 3, "max_queue": 200}
+        presses = (Served(rig.press, True, None), Served(replace(rig.press, name="other"), False, None))
+        self.rig, self.hub = rig, Hub(Setup(Site(data_dir=folder, opcua=limits), presses), self._request)
+        rig.twin.subscribe(self.hub.receive)
+
+    def _request(self, request):
+        async def answer():
+            try:
+                self.hub.receive(
+                    Reply(request.id, True, await self.rig.twin.command(request.command, request.user))
+                )
+            except CommandError as error:
+                self.hub.receive(Reply(request.id, False, str(error)))
+
+        self._answering = asyncio.create_task(answer())
+
+    def show_speeds(self, *rpms):
+        update = self.hub.presses["demo"].latest
+        for rpm in rpms:
+            shaft = replace(update.snapshot.shaft, speed=rpm / 30 * 3.141592653589793)
+            results = replace(update.results, strokes=[], events=[])
+            self.hub.receive(
+                replace(update, sent=now(), results=results, snapshot=replace(update.snapshot, shaft=shaft))
+            )
+
+    def client(self, user=None, password="a long secret"):
+        client = Client(self.url, timeout=30)
+        if user:
+            client.set_user(user)
+            client.set_password(password)
+        return client
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def plant(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    for role in Role:
+        Users(folder).add(role.value, "a long secret", role)
+    async with Rig(parse_press(DEMO_PRESS.read_text() + CAM)) as rig:
+        plant = Plant(rig, folder)
+        async with serve(plant.hub) as plant.url:
+            await rig.run_for("1 s")
+            yield plant
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def client(plant):
+    async with plant.client() as client:
+        await plant.rig.run_for("0.02 s")
+        yield client
+
+
+def node(client, name):
+    return client.get_node(f"ns=2;s={name}")
+
+
+class Watch:
+    """One monitored item, on a subscription that publishes only when asked."""
+
+    def __init__(self, client):
+        self.session, self.messages = client.uaclient, asyncio.Queue()
+
+    async def start(self, name, *, queue=100, interval=0, deadband=None, discard_oldest=True):
+        wanted = ua.CreateSubscriptionParameters(10, 10000, 3, 0, PublishingEnabled=False)
+        self.id = (await self.session.create_subscription(wanted, self.messages.put_nowait)).SubscriptionId
+        self.result = await self.add(
+            name, ua.MonitoringParameters(1, interval, deadband, queue, discard_oldest)
+        )
+        return self
+
+    async def add(self, name, parameters):
+        item = ua.MonitoredItemCreateRequest(
+            ua.ReadValueId(ua.NodeId(name, 2), 13), ua.MonitoringMode.Reporting, parameters
+        )
+        return (
+            await self.session.create_monitored_items(
+                ua.CreateMonitoredItemsParameters(self.id, ItemsToCreate=[item])
+            )
+        )[0]
+
+    async def collect(self):
+        await self.session.set_publishing_mode(ua.SetPublishingModeParameters(True, [self.id]))
+        while not (data := (await self.messages.get()).NotificationMessage.NotificationData):
+            pass
+        return [item.Value for item in data[0].MonitoredItems]
+
+
+def numbers(values):
+    return [None if value.Value.Value is None else round(value.Value.Value) for value in values]
+
+
+async def test_each_value_has_its_unit_range_status_and_sample_time(plant, client):
+    assert (await client.get_namespace_array())[2] == "urn:hypotwin"
+    update = plant.hub.presses["demo"].latest
+    shaft, slide = update.snapshot.shaft, update.snapshot.slides[1]
+    for name, unit, value, time in [
+        ("Shaft.Angle", "°", shaft.angle * 57.29577951, shaft.time),
+        ("Shaft.Speed", "rpm", shaft.speed * 9.549296586, shaft.time),
+        ("Slide2.Position", "mm", slide.position * 1e3, shaft.time),
+        ("Slide2.Velocity", "mm/s", slide.velocity * 1e3, shaft.time),
+        ("Slide2.Acceleration", "mm/s²", slide.acceleration * 1e3, shaft.time),
+        ("Slide2.MeasuredPosition", "mm", slide.measured * 1e3, slide.measured_time),
+        ("Slide2.Deviation", "mm", slide.deviation * 1e3, slide.measured_time),
+    ]:
+        variable = node(client, f"demo.{name}")
+        read, span = (
+            await variable.read_data_value(),
+            await (await variable.get_child("EURange")).read_value(),
+        )
+        assert read.Value.Value == pytest.approx(value)
+        assert read.SourceTimestamp.timestamp() == pytest.approx(time + update.wall_offset, abs=1e-5, rel=0)
+        assert span.Low - 0.1 <= value <= span.High + 0.1
+        assert (await (await variable.get_child("EngineeringUnits")).read_value()).DisplayName.Text == unit
+    assert await node(client, "demo.Slide2.Engaged").read_value() == slide.engaged
+    assert await node(client, "demo.Cams.feed").read_value() == update.snapshot.cams[0]
+    assert await node(client, "demo.Identification.SerialNumber").read_value() == "A-17"
+    waiting = await node(client, "other.Shaft.Angle").read_data_value(raise_on_bad_status=False)
+    assert waiting.StatusCode.value == Codes.BadWaitingForInitialData
+
+
+async def test_every_mandatory_child_of_every_type_is_present(client):
+    """Walks the server as a client, and holds each object against its type and supertypes."""
+    mandatory, declared = ua.NodeId(ua.ObjectIds.ModellingRule_Mandatory), {}
+
+    async def required(kind):
+        if kind not in declared:
+            declared[kind] = set()
+            for child in await client.get_node(kind).get_children_descriptions(ua.ObjectIds.Aggregates):
+                rules = await client.get_node(child.NodeId).get_references(ua.ObjectIds.HasModellingRule)
+                declared[kind] |= {child.BrowseName.to_string() for rule in rules if rule.NodeId == mandatory}
+            for parent in await client.get_node(kind).get_references(
+                ua.ObjectIds.HasSubtype, ua.BrowseDirection.Inverse
+            ):
+                declared[kind] |= await required(parent.NodeId)
+        return declared[kind]
+
+    waiting = [(ua.NodeId("demo", 2), await node(client, "demo").read_type_definition())]
+    while waiting:
+        instance, kind = waiting.pop()
+        children = await client.get_node(instance).get_children_descriptions(ua.ObjectIds.Aggregates)
+        assert await required(kind) <= {child.BrowseName.to_string() for child in children}, instance
+        others = ("Slide2", "Slide3", "Slide4")
+        waiting += [
+            (c.NodeId, c.TypeDefinition)
+            for c in children
+            if c.NodeClass != ua.NodeClass.Method and not c.BrowseName.Name.startswith(others)
+        ]
+    names = {(await client.get_node(kind).read_browse_name()).Name for kind in declared}
+    assert {"FormingProcessWorkingUnitType", "CyclicProcessValueType", "ExclusiveLimitAlarmType"} <= names
+
+
+@pytest.mark.parametrize(
+    ("kind", "size"), [(ua.DeadbandType.Absolute, 5.5), (ua.DeadbandType.Percent, 5.5 / 6)]
+)
+async def test_a_deadband_counts_from_the_last_value_sent_and_lets_bad_through(plant, client, kind, size):
+    plant.show_speeds(1)
+    deadband = ua.DataChangeFilter(ua.DataChangeTrigger.StatusValue, kind, size)
+    watch = await Watch(client).start("demo.Shaft.Speed", deadband=deadband)
+    plant.show_speeds(*range(2, 30))
+    plant.hub.expire(monitor_gone=True)
+    assert numbers(await watch.collect()) == [1, 7, 13, 19, 25, None]
+
+
+@pytest.mark.parametrize(
+    ("queue", "oldest", "kept", "flagged"),
+    [(3, True, [7, 8, 9], 0), (3, False, [1, 2, 9], 2), (1, True, [9], None), (0, False, [9], None)],
+)
+async def test_a_full_queue_flags_the_value_beside_the_gap(plant, client, queue, oldest, kept, flagged):
+    plant.show_speeds(1)
+    watch = await Watch(client).start("demo.Shaft.Speed", queue=queue, discard_oldest=oldest)
+    plant.show_speeds(*range(2, 10))
+    values = await watch.collect()
+    assert numbers(values) == kept
+    assert [value.StatusCode.value for value in values] == [0x480 * (n == flagged) for n in range(len(kept))]
+
+
+async def test_the_sampling_interval_is_kept_and_the_last_value_still_comes(plant, client):
+    plant.show_speeds(1)
+    watch = await Watch(client).start("demo.Shaft.Speed", interval=300)
+    plant.show_speeds(*range(2, 50))
+    seen = numbers(await watch.collect())
+    seen += numbers(await watch.collect()) if seen[-1] != 49 else []
+    assert (watch.result.RevisedSamplingInterval, seen) == (300, [1, 49])
+
+
+async def test_a_deadband_on_what_has_no_range_or_number_is_refused(client):
+    for name, code in (("Heartbeat", Codes.BadDeadbandFilterInvalid), ("Job", Codes.BadFilterNotAllowed)):
+        watch = await Watch(client).start(
+            f"demo.{name}", deadband=ua.DataChangeFilter(1, ua.DeadbandType.Percent, 1)
+        )
+        assert watch.result.StatusCode.value == code
+
+
+async def test_a_silent_monitor_turns_every_value_bad_until_it_returns(plant, client):
+    names = [
+        "Shaft.Speed",
+        "Slide1.Deviation",
+        "AlarmActive",
+        "Heartbeat",
+        "Slide1.Samples",
+        "Alarms.Slide1Deviation.ActiveState.Id",
+    ]
+    names += ["Monitoring.MachineTool.MachineryItemState.CurrentState"]
+
+    async def good():
+        return {
+            value.StatusCode.is_good()
+            for value in await client.read_attributes([node(client, f"demo.{n}") for n in names])
+        }
+
+    assert await good() == {True}
+    plant.hub.receive(replace(plant.hub.presses["demo"].latest, sent=now() - 5))
+    assert await good() == {False}
+    await plant.rig.run_for("0.02 s")
+    assert await good() == {True}
+
+
+async def test_events_reach_the_server_object_by_subtype_and_only_their_own_press(plant, client, until):
+    class Heard(list):
+        event_notification = list.append
+
+    heard = {}
+    for source in (client.nodes.server, node(client, "other")):
+        subscription = await client.create_subscription(10, heard.setdefault(source, Heard()))
+        wanted = ua.EventFilter(
+            [ua.SimpleAttributeOperand(ua.NodeId(2041), [ua.QualifiedName("Message")], 13)]
+        )
+        operand = ua.LiteralOperand(ua.Variant(ua.NodeId(ua.ObjectIds.ConditionType)))
+        wanted.WhereClause.Elements.append(ua.ContentFilterElement(ua.FilterOperator.OfType, [operand]))
+        await subscription.subscribe_events(source, evfilter=wanted)
+    plant.rig.inject("unplug", slide=4)
+    await plant.rig.alarm("device-lost")
+    assert await node(client, "demo.Alarms.Sensor4Lost.ActiveState.Id").read_value() is True
+    lost = await node(client, "demo.Slide4.Deviation").read_data_value(raise_on_bad_status=False)
+    assert (lost.StatusCode.value, lost.Value.Value) == (Codes.BadNoCommunication, None)
+    plant.rig.clear_faults()
+    await plant.rig.run_for("1 s")
+    await until(lambda: len(heard[client.nodes.server]) >= 2)
+    assert ["slide 4 sensor" in event.Message.Text for event in heard[client.nodes.server]] == [True, True]
+    assert heard[node(client, "other")] == []
+
+
+async def call(client, name, *arguments):
+    return await node(client, "demo").call_method(node(client, f"demo.{name}"), *arguments)
+
+
+async def test_an_operator_can_call_each_method(plant):
+    async with plant.client("operator") as client:
+        await plant.rig.run_for("0.02 s")
+        for name, *arguments in [
+            ("ResetCounters",),
+            ("SetTurn", 0),
+            ("SetSpeed", 150.0),
+            ("Teach", "M8", 6),
+            ("AcknowledgeAll", ""),
+        ]:
+            assert await call(client, name, *arguments)
+        await plant.rig.run_for("3 s")
+        assert await node(client, "demo.Jobs").read_value() == ["M8"]
+        assert await node(client, "demo.Shaft.Speed").read_value() == pytest.approx(150, rel=0.02)
+        assert await node(client, "demo.Counters.Strokes").read_value() <= 60
+        assert await call(client, "SelectJob", "") == "selected no job"
+        with pytest.raises(ua.uaerrors.BadInvalidState):
+            await call(client, "SelectJob", "absent")
+        assert "no job 'absent'" in await node(client, "demo.LastAnswer").read_value()
+        with pytest.raises(ua.uaerrors.BadInvalidArgument):
+            await call(client, "SetTurn", "one")
+        with pytest.raises(ua.uaerrors.BadNodeIdUnknown):
+            await node(client, "other.InjectFault").read_browse_name()
+
+
+@pytest.mark.parametrize("user", [None, "viewer"])
+async def test_nobody_else_can_call_and_nobody_can_write(plant, user):
+    async with plant.client(user) as client:
+        with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+            await call(client, "ResetCounters")
+        with pytest.raises(ua.uaerrors.BadNotWritable):
+            await node(client, "demo.Shaft.Speed").write_value(1.0)
+        with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+            await client.nodes.objects.add_object(2, "mine")
+
+
+@pytest.mark.parametrize("user", ["admin", "Admin", "operator"])
+async def test_a_wrong_password_is_refused(plant, user):
+    with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+        await plant.client(user, "any password").connect()
+
+
+async def test_sessions_subscriptions_items_and_queues_are_capped_and_owned(plant, client):
+    watch = await Watch(client).start("demo.Shaft.Speed", queue=10**6)
+    assert watch.result.RevisedQueueSize == 200
+    more = [await watch.add("demo.Job", ua.MonitoringParameters(2)) for _ in range(3)]
+    assert [result.StatusCode.value for result in more] == [0, 0, Codes.BadTooManyMonitoredItems]
+    async with plant.client() as second, plant.client(), plant.client():
+        with pytest.raises(ua.uaerrors.BadTooManySessions):
+            await plant.client().connect()
+        thief = Watch(second)
+        thief.id = watch.id
+        with pytest.raises(ua.uaerrors.BadSubscriptionIdInvalid):
+            await thief.add("demo.Job", ua.MonitoringParameters(2))
+        for _ in range(4):
+            await Watch(second).start("demo.Job")
+        with pytest.raises(ua.uaerrors.BadTooManySubscriptions):
+            await Watch(second).start("demo.Job")
+
+
+async def test_an_oversized_request_ends_only_its_own_connection(plant, client):
+    other = plant.client()
+    await other.connect()
+    with pytest.raises((ua.UaError, OSError)):
+        await node(other, "x" * 5_000_000).read_browse_name()
+    other.disconnect_socket()
+    assert await node(client, "demo.Job").read_value() == ""
