@@ -1,5 +1,6 @@
 """A part's profile from its file, and the cutter for it."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -21,12 +22,16 @@ from kinematics.cutters import (
     elements_through,
 )
 from twin._errors import InputError
+from twin._text import read_text
 from twin.design._output import Result, blaming, circle, csv, dxf, plots, trace
 from twin.settings._drive import Point
 from twin.settings._files import load
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# The columns come in the file's order, so a header that names y before x must swap them.
+_Y_FIRST = re.compile(r"""(?im)(?:^|[,;\t])[ "]*y(?![a-z])[^,;\t\n]*[,;\t ][ "]*x(?![a-z])""")
 
 
 class _ElementTable(Options):
@@ -71,6 +76,8 @@ def read_job(path: Path, corner: float) -> Job:
             from twin.logs import read_columns
 
             x, y = read_columns(path, ("m", "m"))
+            if _Y_FIRST.search(read_text(path, most_bytes=100_000_000)[:4000]):
+                x, y = y, x
             return Job(Profile(_through(x + 1j * y, corner)))
         file, elements = load(_ProfileFile, path), []
         here = complex(*file.start)

@@ -173,3 +173,10 @@ def test_impossible_input_gets_its_reason(cli, command, reason):
     outcome = cli("design", *command)
     assert outcome.status == 2
     assert reason in outcome.err
+
+
+def test_columns_are_taken_by_name(cli, tmp_path):
+    (tmp_path / "xy.csv").write_text("x_mm,y_mm\n-20,-10\n-20,15\n")
+    (tmp_path / "yx.csv").write_text("Y (mm);X (mm)\n-10;-20\n15;-20\n")
+    flags = ("design", "cutter", "--tool", "rack", "--rolling-radius", "30 mm", "--json", "--profile")
+    assert cli(*flags, tmp_path / "yx.csv").json == cli(*flags, tmp_path / "xy.csv").json
