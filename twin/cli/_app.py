@@ -1,32 +1,54 @@
 """The list of commands, and the one place where errors become an exit status."""
 
-import importlib
-import importlib.util
 import sys
+from typing import Annotated
 
 import typer
 
 from twin._errors import InputError
+from twin.cli import _design, _opcua, _user
+from twin.cli._analyze import analyze
+from twin.cli._calibrate import calibrate
+from twin.cli._check import check
 from twin.cli._common import BAD_INPUT
+from twin.cli._export import export
+from twin.cli._journal import journal
+from twin.cli._law import law
+from twin.cli._probe import probe
+from twin.cli._replay import replay
+from twin.cli._report import report
+from twin.cli._run import run
+from twin.cli._simulate import simulate
+from twin.cli._teach import teach
 
 app = typer.Typer(
     help="A digital twin and monitor for cold-forming presses. Try: hypotwin run",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
+for command in (run, check, law, analyze, calibrate, teach, report, replay, export, journal, simulate, probe):
+    app.command()(command)
+for name, group in {"design": _design.app, "opcua": _opcua.app, "user": _user.app}.items():
+    app.add_typer(group, name=name)
 
-for _name in "run check law analyze calibrate teach report replay export journal simulate probe".split():
-    if importlib.util.find_spec(f"twin.cli._{_name}"):
-        app.command(_name)(getattr(importlib.import_module(f"twin.cli._{_name}"), _name))
-for _name in ("design", "opcua", "user"):
-    if importlib.util.find_spec(f"twin.cli._{_name}"):
-        app.add_typer(importlib.import_module(f"twin.cli._{_name}").app, name=_name)
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"hypotwin {version('hypotwin')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
-    pass
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
 
 
 def main() -> None:

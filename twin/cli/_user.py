@@ -24,7 +24,7 @@ def add(
     site: SiteOption = None,
     data_dir: DataDirOption = None,
 ) -> None:
-    """Add a user, or change one's password and role. The password is asked for, or read from standard input."""
+    """Add a user, or change one. The password is asked for, or read from standard input."""
     users = _users(site, data_dir)
     if sys.stdin.isatty():
         password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)

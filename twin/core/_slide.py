@@ -168,8 +168,8 @@ class SlideWatch:
     def _follow_drift(self, measures: Measures) -> None:
         passage, shift = measures.passage, measures.dead_centre_deviation
         blow = passage.row % len(self._drifts)
-        drift = self._drifts[blow]
-        lasting = drift.add(shift, max(measures.dead_centre_sigma, self._scatter[blow]))
+        drift, widened = self._drifts[blow], measures.dead_centre_limit - self._monitor.tolerance
+        lasting = drift.add(shift, max(measures.dead_centre_sigma, self._scatter[blow], widened / 2.5))
         self._calm_strokes = self._calm_strokes + measures.covered if drift.calm else 0
         if self._calm_strokes >= self._strokes_to_clear:
             self._alarms.clear(self._drifting, passage.end)

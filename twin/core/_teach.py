@@ -100,8 +100,10 @@ def _learn(strokes: Floats, grid: StrokeGrid) -> tuple[Floats, ...]:
     slowest, fastest = np.sort([0.95 * pace.min() * typical, 1.05 * pace.max() * typical], axis=0)
     shape = np.zeros(BINS)
     for curve in (_evaluate(terms, slowest), _evaluate(terms, fastest)):
-        for zone in grid.zones:
-            shape[zone] = np.maximum(shape[zone], np.abs(curve[zone] - np.median(curve[zone])))
+        # What stands at the top too is the sensor's; all the rest might come from speed.
+        shape = np.maximum(shape, np.abs(curve - np.median(curve[np.argsort(grid.model[0])[-8:]])))
+    # A lag and a deflection can cancel on one side of the dead centre, but not on both.
+    shape = np.maximum(shape, np.interp(-grid.angles[0], grid.angles[0], shape))
 
     near = count[:, grid.near_dead_centre].sum(axis=1)
     shifts = (count * miss)[:, grid.near_dead_centre].sum(axis=1)[near > 0] / near[near > 0]

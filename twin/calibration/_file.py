@@ -1,0 +1,33 @@
+"""A press file with new mountings, and all else as its author wrote it."""
+
+import os
+from math import degrees
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from twin.calibration._fit import Calibration
+from twin.settings import Press
+
+
+def rewritten(press: Press, calibration: Calibration, target: Path) -> str:
+    document: Any = tomlkit.parse(press.text)
+    encoder = document.setdefault("encoder", tomlkit.table())
+    encoder["zero"], encoder["direction"] = (
+        f"{degrees(calibration.encoder.zero):z.4f} deg",
+        calibration.encoder.direction,
+    )
+    for slide, fitted in calibration.sensors.items():
+        tables = document.setdefault("sensor", tomlkit.aot())
+        if not any(table["slide"] == slide for table in tables):
+            tables.append({"slide": slide})
+        table = next(table for table in tables if table["slide"] == slide)
+        table["zero"], table["direction"] = f"{fitted.zero * 1e3:z.4f} mm", fitted.direction
+        if fitted.latency_sigma is not None:
+            table["latency"] = f"{fitted.latency * 1e3:z.4f} ms"
+    if press.table is not None and not Path(file := str(document["mechanism"]["file"])).is_absolute():
+        document["mechanism"]["file"] = Path(
+            os.path.relpath(Path(press.source).parent / file, target.parent)
+        ).as_posix()
+    return tomlkit.dumps(document)
