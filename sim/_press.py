@@ -110,7 +110,7 @@ class SimulatedPress:
     def size(self, cause: str, slide: int | None, times: Floats) -> Floats | float:
         """The summed size, at each time, of the faults of one cause and place."""
         faults = [fault for fault in self.faults if (fault.cause, fault.slide) == (cause, slide)]
-        return sum((fault.size * fault.present(times) for fault in faults), 0.0)
+        return sum((np.where(fault.present(times), fault.size, 0.0) for fault in faults), 0.0)
 
     def noiseless(self, channel: int, times: Floats) -> Floats:
         mounting = self.mountings[channel]

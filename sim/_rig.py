@@ -1,6 +1,5 @@
 """A simulated press running in real time behind emulated devices."""
 
-import math
 import threading
 
 import numpy as np
@@ -38,9 +37,7 @@ class LivePlant:
         if known is None or first < known[0][0] or last > known[0][-1]:
             if last - first > _AHEAD:
                 return self.press.reading(channel, times)
-            grid = (
-                np.arange(math.floor((first - _BEHIND) / _STEP), math.ceil((last + _AHEAD) / _STEP)) * _STEP
-            )
+            grid = np.arange(first - _BEHIND, last + _AHEAD, _STEP, dtype=np.float64)
             noise = np.broadcast_to(self.press.noise(channel, grid), grid.shape)
             known = self._known[channel] = (grid, self.press.noiseless(channel, grid), noise)
         grid, value, noise = known

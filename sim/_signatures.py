@@ -35,7 +35,7 @@ def slide_error(
             shape = np.sin(7 * np.pi * np.sqrt(np.clip(height / law.travel, 0, 1)))  # chatter in the guides
         elif fault.cause in ("backlash", "sticking"):
             returning = linkage.slide(slide, angle + 1e-7)[0] > position
-            shape = 0.5 - returning
+            shape = np.where(returning, -0.5, 0.5)
             if fault.cause == "sticking":
                 shape = -np.clip((height / law.travel - 1) / _STICKS_OVER + 1, 0, 1) * returning
                 # It is left short at rest too, and only creeps home before the next blow.
@@ -52,4 +52,4 @@ def gaussian(times: Floats, stream: int) -> Floats:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     halves = ((bits ^ (bits >> np.uint64(31))).view(np.uint32) + 0.5) * 2.0**-32
-    return np.sqrt(-2 * np.log(halves[::2])) * np.cos((2 * np.pi * halves[1::2]).astype(np.float32))
+    return np.asarray(np.sqrt(-2 * np.log(halves[::2])) * np.cos(2 * np.pi * halves[1::2]))

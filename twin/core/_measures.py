@@ -32,6 +32,7 @@ class Measures(NamedTuple):
     passage: Passage
     trace: Trace | None
     covered: bool
+    """Measured fully and sharply enough to be called good."""
     dead_centre: float
     dead_centre_deviation: float
     dead_centre_angle: float
@@ -60,8 +61,12 @@ def measure(pattern: Pattern, passages: list[Passage], sums: Floats, totals: Flo
                 totals[3] / total,
             ]
         )
+    # Timing so poor that twice the limit would pass at dead centre shows nothing to be good.
+    tightest = np.where(count > 0, limit, np.inf)[:, grid.driven].min(axis=1)
+    base = np.where(np.isnan(figures[4]), np.inf, figures[4])
+    judgeable = grid.covered(count) & ((tightest <= 2 * base) | (5 * figures[3] <= base))
     results = []
-    by_stroke = zip(passages, grid.covered(count).tolist(), total.tolist(), figures.T.tolist(), strict=True)
+    by_stroke = zip(passages, judgeable.tolist(), total.tolist(), figures.T.tolist(), strict=True)
     for n, (passage, covered, samples, numbers) in enumerate(by_stroke):
         trace = None
         if samples:

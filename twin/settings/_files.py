@@ -23,6 +23,8 @@ def parse_toml(text: str, source: object) -> dict[str, Any]:
         hint = ""
         if any(quote in text for quote in "“”„‘’"):
             hint = '; use straight quotes (") in place of curly ones'
+        elif "\xa0" in text:
+            hint = "; replace the no-break spaces with plain ones"
         elif "after a statement" in str(error):
             hint = '; a quantity goes in quotes, such as "40 mm"'
         raise InputError(f"{source}: not valid TOML: {error}{hint}") from None

@@ -75,7 +75,7 @@ def parse_press(text: str, source: str = "press file", table: Table | None = Non
     law = _law(mechanism, source, table)
     if mechanism.forming_stroke is not None and mechanism.forming_stroke > law.travel:
         raise InputError(
-            f"{source}: mechanism.forming_stroke: must not exceed the slide's travel of {law.travel * 1e3:g} mm"
+            f"{source}: mechanism.forming_stroke: must not exceed the travel of {law.travel * 1e3:g} mm"
         )
     stages = []
     for number, stage in enumerate(file.drive, 1):

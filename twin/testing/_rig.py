@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from sim import CAUSES
 from twin._examples import DEMO_PRESS
@@ -128,7 +128,8 @@ class Rig:
         self._check = check
         self._released.set()
         check()
-        await asyncio.wait([outcome, self._running], return_when=asyncio.FIRST_COMPLETED)
+        awaited: list[asyncio.Future[Any]] = [outcome, self._running]
+        await asyncio.wait(awaited, return_when=asyncio.FIRST_COMPLETED)
         if not outcome.done():
             self._running.result()
             raise AssertionError(f"the scenario ended before {what}")

@@ -108,6 +108,13 @@ def test_poor_timing_widens_the_limit_but_a_shift_is_still_found_at_dead_centre(
     ]
 
 
+def test_hopeless_timing_judges_nothing(demo):
+    first, *others = demo_samples(steady(120), 2)
+    vague = [Samples.of(block.channel, block.time, block.value, time_sigma=0.004) for block in others]
+    results = analyse(demo, [first, *vague])[1]
+    assert ({stroke.verdict for stroke in results.strokes}, results.events) == ({Verdict.NOT_JUDGED}, [])
+
+
 def test_wild_readings_raise_nothing_and_are_not_shown(demo):
     blocks = demo_samples(rippled, 5)
     random = np.random.default_rng(5)

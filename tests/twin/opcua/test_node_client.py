@@ -28,7 +28,8 @@ def test_an_independent_client_does_all_that_scada_does(node, cli, tmp_path, mon
             while not (line := client.stdout.readline()).startswith("RESULT "):
                 assert line, chatter
                 chatter += line
-            assert (facts := json.loads(line[7:]))["step"] == step
+            facts = json.loads(line[7:])
+            assert facts["step"] == step
             return facts
 
         try:

@@ -64,7 +64,7 @@ def _summary(
         variance = max(
             variance, float(np.where(seen, count * (deviation - mean) ** 2, 0).sum()) / repeats / 2
         )
-    # What the angle's own uncertainty added to each limit is four sigmas; it is largest where the shaft crawls.
+    # The angle's uncertainty added four sigmas to each limit, the most where the shaft crawls.
     floor, timing = float(limit[seen].min()), np.array([[stroke.time_sigma] for stroke in strokes])
     angle_error = np.where(seen, limit - floor - 3 * np.abs(slope * speed) * timing, 0).clip(0) / 4
     angle_variance = ((angle_error * count) ** 2).sum(axis=0) / np.maximum(total, 1) ** 2

@@ -43,10 +43,10 @@ def signatures(press: Press, grid: StrokeGrid) -> list[Signature]:
     height, returning = (position - law.dead_centre) / law.travel, (slope > 0) | ~driven
     found = [
         Signature(SHIFT, np.ones_like(angle)),
-        Signature(BACKLASH, 0.5 - returning, positive=True),
+        Signature(BACKLASH, np.where(returning, -0.5, 0.5), positive=True),
         Signature(GAIN, position),
         Signature(GAIN, position - law.rest),
-        Signature(STICKING, -1.0 * returning, positive=True),
+        Signature(STICKING, np.where(returning, -1.0, 0.0), positive=True),
         Signature(STICKING, -slope * returning / slope.max(), positive=True),
     ]
     for share in (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1.0):

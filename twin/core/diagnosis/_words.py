@@ -7,7 +7,7 @@ import numpy as np
 from twin.core._results import Finding
 from twin.core.diagnosis import _signatures as causes
 
-# The unit, its number per SI unit, the sentence, and the sentence's last word for a size above and below zero.
+# The unit, its number per SI unit, the sentence, and its ending for a size above and below zero.
 _WORDS = {
     causes.SHIFT: ("mm", 1e3, "dead centre {} mm", " high", " low"),
     causes.BACKLASH: ("mm", 1e3, "{} mm of backlash", "", ""),

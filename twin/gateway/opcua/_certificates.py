@@ -83,8 +83,8 @@ class Certificates:
     def application_uri(self) -> str:
         if not (self.own.is_file() and self.key.is_file()):
             raise InputError(
-                f"{self.own}: an encrypted OPC UA server needs a certificate; make one with `hypotwin opcua certificate`, "
-                'or opt out with security = "none" under [opcua]'
+                f"{self.own}: an encrypted OPC UA server needs a certificate; make one with "
+                '`hypotwin opcua certificate`, or opt out with security = "none" under [opcua]'
             )
         try:
             names = (
@@ -125,7 +125,7 @@ class Certificates:
         found = [one for one in known if len(wanted) >= 8 and thumbprint(one).startswith(wanted.lower())]
         if len(found) != 1:
             raise InputError(
-                f"{wanted!r} is neither a file nor 8 or more digits of a thumbprint in `hypotwin opcua clients`"
+                f"{wanted!r} is no file, nor 8 or more digits of a thumbprint in `hypotwin opcua clients`"
             )
         return found[0]
 

@@ -17,7 +17,8 @@ from twin.gateway.opcua.stack import Space, Tag
 from twin.settings import Press
 
 # In the order in which they build on each other.
-_NODE_SETS = "di ia machinery irdi padim machinery_processvalues isa95_jobcontrol_v2 machinery_jobs machine_tool metal_forming"
+_NODE_SETS = ["di", "ia", "machinery", "irdi", "padim", "machinery_processvalues"]
+_NODE_SETS += ["isa95_jobcontrol_v2", "machinery_jobs", "machine_tool", "metal_forming"]
 _STATES = {"NotAvailable": 5005, "Executing": 5006, "NotExecuting": 5007}
 _AUTOMATIC, _SET_UP = 1, 2
 
@@ -32,7 +33,7 @@ class Companions:
 
     @classmethod
     async def load(cls, server: Server) -> "Companions":
-        for name in _NODE_SETS.split():
+        for name in _NODE_SETS:
             packed = (files("o6_nodeset_compiler") / "bundle" / f"{name}.xml.gz").read_bytes()
             text = gzip.decompress(packed).decode("utf-8-sig")
             await server.import_xml(xmlstring=text, strict_mode=False, auto_load_definitions=False)

@@ -88,7 +88,7 @@ class Scalars:
         self,
         parent: ua.NodeId,
         name: str,
-        kind: Kind,
+        kind: ua.VariantType,
         about: str,
         read: Callable[[Update], Any],
         **options: Any,

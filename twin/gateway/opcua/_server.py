@@ -44,7 +44,7 @@ class _Door:
         self._failures = deque([-_TRY_PERIOD], maxlen=_TRIES)
 
     def admit(self, name: str | None, password: str | None, certificate: bytes | None) -> Caller:
-        """`certificate` is the channel's, which the client has proved to own; not the one it names in a request."""
+        """`certificate` is the channel's, which the client has proved to own, not one that it only names."""
         if self._settings.encrypted and not (certificate and self._certificates.admits(certificate)):
             log.warning("an OPC UA client was refused for its certificate; see `hypotwin opcua clients`")
             raise ua.UaStatusCodeError(ua.StatusCodes.BadSecurityChecksFailed)

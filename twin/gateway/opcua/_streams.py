@@ -60,7 +60,7 @@ def declare_structures(space: Space) -> None:
 
 
 class Streams:
-    """Each update gives one block on every stream, even an empty one, so that sequence numbers have no gaps."""
+    """Each update gives a block on every stream, even an empty one, so sequence numbers have no gaps."""
 
     def __init__(self, space: Space, press: Press, root: ua.NodeId) -> None:
         self._space, self._law = space, press.law

@@ -1,4 +1,4 @@
-"""Every correction to asyncua 2.1.0, and every use of its internals. Review it all before changing the pin."""
+"""Every correction to asyncua 2.1.0, and every use of its internals. Review it before moving the pin."""
 
 from twin.gateway.opcua.stack._events import Event
 from twin.gateway.opcua.stack._server import Caller, Stack

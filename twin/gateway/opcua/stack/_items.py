@@ -72,7 +72,7 @@ class DataItem(Item):
                 self._timer = None
 
     def _filter(self, wanted: object) -> tuple[ua.DataChangeTrigger, float]:
-        if isinstance(wanted, ua.ExtensionObject) and not wanted.Body or wanted is None:
+        if (isinstance(wanted, ua.ExtensionObject) and not wanted.Body) or wanted is None:
             return ua.DataChangeTrigger.StatusValue, 0.0
         if not isinstance(wanted, DataChangeFilter):
             raise ua.UaStatusCodeError(ua.StatusCodes.BadMonitoredItemFilterUnsupported)

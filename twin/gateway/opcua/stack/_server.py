@@ -13,6 +13,7 @@ from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.server.internal_session import InternalSession, SessionState
 
 from twin.gateway.opcua.stack._events import SERVER, Event
+from twin.gateway.opcua.stack._loading import speed_up
 from twin.gateway.opcua.stack._space import Space
 from twin.gateway.opcua.stack._subscriptions import Subscription, revise
 from twin.settings._site_opcua import OpcuaSettings
@@ -61,6 +62,7 @@ class Stack:
         self.server.limits.max_chunk_count = settings.max_message_bytes // 8192 + 1
 
     async def prepare(self, application_uri: str) -> None:
+        speed_up(self.server)
         await self.server.init()
         await self.server.set_application_uri(application_uri)
         self.space = Space(self.server, await self.server.register_namespace("urn:hypotwin"))
@@ -184,22 +186,20 @@ class _Session(InternalSession):
         subscription.modify(params)
         return result
 
-    async def delete_subscriptions(self, ids: list[int]) -> list[ua.StatusCode]:
+    async def delete_subscriptions(self, ids: list[int]) -> Any:
         return await super().delete_subscriptions(self._only_own(ids))
 
-    async def set_publishing_mode(self, params: ua.SetPublishingModeParameters) -> list[ua.StatusCode]:
+    async def set_publishing_mode(self, params: ua.SetPublishingModeParameters) -> Any:
         params.SubscriptionIds = self._only_own(params.SubscriptionIds)
         return await super().set_publishing_mode(params)
 
-    async def transfer_subscriptions(self, params: Any, callback: Any) -> list[ua.TransferResult]:  # type: ignore[override]
+    async def transfer_subscriptions(self, params: Any, callback: Any) -> list[ua.TransferResult]:
         return [
             ua.TransferResult(ua.StatusCode(ua.StatusCodes.BadSubscriptionIdInvalid))
             for _ in params.SubscriptionIds
         ]
 
-    def publish(
-        self, acks: Iterable[ua.SubscriptionAcknowledgement] | None = None
-    ) -> tuple[int, list[ua.StatusCode]]:
+    def publish(self, acks: Iterable[ua.SubscriptionAcknowledgement] | None = None) -> Any:
         if not (own := self._only_own(self._stack.subscriptions)) or not any(own):
             refuse(ua.StatusCodes.BadNoSubscription)
         return super().publish(

@@ -34,6 +34,7 @@ class Space:
             server.iserver.node_mgt_service,
             namespace,
         )
+        self._lineages: dict[ua.NodeId, list[ua.NodeId]] = {}
         self.own: list[ua.NodeId] = []
         self.tags: dict[ua.NodeId, Tag] = {}
 
@@ -117,8 +118,10 @@ class Space:
 
     def lineage(self, kind: ua.NodeId) -> list[ua.NodeId]:
         """A type and its supertypes."""
-        parents = list(self.related(kind, Ids.HasSubtype, forward=False))
-        return [kind, *self.lineage(parents[0])] if parents else [kind]
+        if kind not in self._lineages:
+            parents = list(self.related(kind, Ids.HasSubtype, forward=False))
+            self._lineages[kind] = [kind, *self.lineage(parents[0])] if parents else [kind]
+        return self._lineages[kind]
 
     def related(self, node: ua.NodeId, reference: int, *, forward: bool = True) -> Iterator[ua.NodeId]:
         wanted = ua.NodeId(reference)

@@ -32,9 +32,11 @@ def revise(wanted: ua.CreateSubscriptionParameters | ua.ModifySubscriptionParame
 class Subscription(InternalSubscription):
     """It is its own `monitored_item_srv`."""
 
+    _task: asyncio.Task[None] | None
+
     def __init__(self, space: Space, settings: OpcuaSettings, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, no_acks_limit=_MOST_UNACKNOWLEDGED, **options)
-        self.monitored_item_srv = self  # type: ignore[assignment]
+        self.monitored_item_srv = self
         self._space, self._settings = space, settings
         self._ids = itertools.count(1)
         self._items: dict[int, Item] = {}
@@ -79,7 +81,7 @@ class Subscription(InternalSubscription):
         published = await super().publish_results(requestdata)
         while published and self._publishing_enabled and self._waiting and await super().publish_results():
             pass
-        return published
+        return bool(published)
 
     def _pop_publish_result(self) -> ua.PublishResult:
         result = super()._pop_publish_result()
