@@ -2,7 +2,6 @@ import asyncio
 import json
 import os
 import shutil
-import socket
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import running
 from twin._examples import DEMO_PRESS
 from twin.cli import main
 from twin.settings import load_press
@@ -46,12 +46,7 @@ def need_tool():
 
 @pytest.fixture(scope="session")
 def free_port():
-    def pick():
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            return probe.getsockname()[1]
-
-    return pick
+    return running.free_port
 
 
 @pytest.fixture(scope="session")

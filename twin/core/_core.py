@@ -102,13 +102,15 @@ class Core:
         self._advance(math.inf)
         return self._hand_over()
 
-    def snapshot(self) -> Snapshot:
-        now = self._time
+    def snapshot(self, present: float = -math.inf) -> Snapshot:
+        """Given the `present`, values also go stale when the core itself has not been fed."""
+        # The watermark may rightly lag by `stale_after`, while it waits for a channel that fell silent.
+        now = max(self._time, present - self.press.monitor.stale_after)
         turn = (self._encoder_turn + (self._turn.offset or 0)) % self.press.encoder_turns
         shaft = self._latest.shaft(now, turn if self._turn.certain else None, running=self._rotation.running)
         counters = [watch.counters for watch in self._slides]
         return Snapshot(
-            time=now,
+            time=self._time,
             shaft=shaft,
             slides=self._latest.slides(now, shaft, counters),
             counters=Counters(
@@ -213,9 +215,9 @@ class Core:
     def _shaft_at(self, time: Floats) -> ShaftMotion:
         return main_shaft(self.press, time, self._estimator.at(time), self._turn.offset)
 
-    def _deliver(self, stroke: Stroke) -> None:
+    def _deliver(self, stroke: Stroke, diagnosable: bool) -> None:
         self._windows[-1].strokes.append(stroke)
-        if not self._rotation.set_up:
+        if diagnosable:
             self._diagnosis.add(stroke)
             if self._diagnosis.findings:
                 self._alarms.explain(self._diagnosis.findings, stroke.end)

@@ -61,10 +61,10 @@ def measure(pattern: Pattern, passages: list[Passage], sums: Floats, totals: Flo
                 totals[3] / total,
             ]
         )
-    # Timing so poor that twice the limit would pass at dead centre shows nothing to be good.
+    # Timing so poor that ten times the limit would pass at dead centre shows nothing to be good.
     tightest = np.where(count > 0, limit, np.inf)[:, grid.driven].min(axis=1)
     base = np.where(np.isnan(figures[4]), np.inf, figures[4])
-    judgeable = grid.covered(count) & ((tightest <= 2 * base) | (5 * figures[3] <= base))
+    judgeable = grid.covered(count) & (tightest <= 10 * base)
     results = []
     by_stroke = zip(passages, judgeable.tolist(), total.tolist(), figures.T.tolist(), strict=True)
     for n, (passage, covered, samples, numbers) in enumerate(by_stroke):

@@ -1,5 +1,6 @@
 """The watch over one slide: confirmed deviations, verdicts, counters and drift."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -30,7 +31,7 @@ class _Threshold:
 
 class SlideWatch:
     def __init__(
-        self, press: Press, grid: StrokeGrid, alarms: AlarmList, deliver: Callable[[Stroke], None]
+        self, press: Press, grid: StrokeGrid, alarms: AlarmList, deliver: Callable[[Stroke, bool], None]
     ) -> None:
         self._grid, self._monitor, self._alarms, self._deliver = grid, press.monitor, alarms, deliver
         self.slide = slide = grid.slide
@@ -55,6 +56,10 @@ class SlideWatch:
         )
         self._drifts = [Drift(self._monitor.drift_size) for _ in self._grid.blows]
         self._calm_strokes = 0
+        self._taught = (-math.inf, math.inf)
+        if baseline is not None:
+            near = self._grid.near_dead_centre
+            self._taught = (float(baseline.slowest[:, near].min()), float(baseline.fastest[:, near].max()))
 
     def set_up(self, on: bool, under_way: Passage) -> None:
         if on or self._set_up:
@@ -141,7 +146,9 @@ class SlideWatch:
                 time_sigma=measures.time_sigma,
                 trace=measures.trace,
                 dead_centre_sigma=measures.dead_centre_sigma,
-            )
+            ),
+            # At a speed never taught, the speed itself is the likeliest cause of what stays within the limit.
+            verdict is Verdict.BAD or self._taught[0] <= passage.speed <= self._taught[1],
         )
 
     @property

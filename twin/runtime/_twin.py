@@ -85,7 +85,8 @@ class Twin:
 
     @property
     def snapshot(self) -> Snapshot:
-        snapshot, teaching = self._core.snapshot(), self._operator.teaching
+        snapshot = self._core.snapshot(now()) if self.source.real_time else self._core.snapshot()
+        teaching = self._operator.teaching
         return snapshot if teaching is None else replace(snapshot, teaching=teaching)
 
     def subscribe(self, listener: Callable[[Update], None]) -> None:

@@ -255,6 +255,14 @@ def test_a_lost_device_gives_one_alarm_and_bad_values_until_it_returns(demo, cha
     assert all(slide.deviation_status is Status.GOOD for slide in core.snapshot().slides)
 
 
+def test_values_go_stale_when_the_core_is_not_fed(demo):
+    core = Core(demo)
+    feed(core, demo_samples(steady(120), 1), 0, 1)
+    for present, status in ((1.4, Status.GOOD), (2.1, Status.LOST)):
+        snapshot = core.snapshot(present)
+        assert (snapshot.shaft.speed_status, snapshot.slides[0].measured_status) == (status, status)
+
+
 def test_devices_that_never_answer_are_reported(demo):
     core = Core(demo)
     assert len(raised(feed(core, [], 0, 4))) == 5
