@@ -23,8 +23,8 @@ def linkage_of(law: Law) -> Linkage:
 
 def _turned(vectors: Floats, axis: Floats, angle: Floats) -> Floats:
     """Rodrigues' rotation, of one column or of one for each angle."""
-    along = np.outer(axis, axis @ vectors)
-    across = np.cross(axis, vectors, axisb=0, axisc=0)
+    x, y, z = axis.tolist()
+    along, across = axis[:, None] * (axis @ vectors), np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) @ vectors
     return np.asarray(along + (vectors - along) * np.cos(angle) + across * np.sin(angle))
 
 
@@ -43,23 +43,28 @@ class _Satellites:
         self._point = (hub + law.curve.point_ratio * (contact - hub))[:, None]
         carriers = np.arange(law.satellites).repeat(law.points_per_satellite) / law.satellites
         spins = np.tile(np.arange(law.points_per_satellite), law.satellites) / law.points_per_satellite
-        self._spins = spins + self._ratio * carriers * law.shared_track
+        spins = spins + self._ratio * carriers * law.shared_track
         self.points = carriers.size
         # A station stands wherever a point touches the fixed wheel; all in turns.
-        touches = (np.arange(law.fixed_teeth) - self._spins[:, None]) / self._ratio + carriers[:, None]
+        touches = (np.arange(law.fixed_teeth) - spins[:, None]) / self._ratio + carriers[:, None]
         steps = law.fixed_teeth * self.points
         _, stations = np.unique(np.rint(touches * steps) % steps, return_inverse=True)
-        self._stations = stations.reshape(touches.shape) + 1
+        self._visitors: dict[int, list[tuple[int, float, Integers]]] = {}
+        for point, (spin, visited) in enumerate(
+            zip(spins, stations.reshape(touches.shape) + 1, strict=True), 1
+        ):
+            for slide in set(visited.tolist()):
+                self._visitors.setdefault(slide, []).append((point, spin, visited))
 
     def slide(self, slide: int, angle: Floats) -> tuple[Floats, Integers]:
         law = self._law
         position, pusher = np.full(angle.size, law.rest), np.zeros(angle.size, dtype=np.int64)
-        for point, (spin, stations) in enumerate(zip(self._spins, self._stations, strict=True), 1):
-            if slide not in stations:
-                continue
+        for point, spin, stations in self._visitors[slide]:
             spun = self._ratio * angle / tau + spin
             touch = np.rint(spun)
             rows = np.flatnonzero(stations[touch.astype(np.int64) % stations.size] == slide)
+            if not rows.size:
+                continue
             beta = tau * (spun - touch)[rows]
             vector = _turned(self._point, self._axis, -beta)
             height = (vector[2] + self._centre) / cos(self._cone)

@@ -75,6 +75,7 @@ class SimulatedPress:
         self._timeline = deque(sorted(self.scenario.event, key=lambda event: event.at))
         self._lock = threading.RLock()
         self._sampled = 0
+        self._last: tuple[Floats, ...] = (np.empty(0),) * 3
         self.time = 0.0
         self.faults: tuple[Fault, ...] = ()
         """Those present and those lately ended."""
@@ -92,8 +93,10 @@ class SimulatedPress:
         """The true unwrapped angle and speed of the encoder's shaft."""
         with self._lock:
             self.advance(float(times.max(initial=0.0)))
-            angle, speed = self._drive.at(times)
-        return self._flywheel.apply(angle, speed)
+            # Every channel asks for the same times in turn, and the past never changes.
+            if not np.array_equal(times, self._last[0]):
+                self._last = (times.copy(), *self._flywheel.apply(*self._drive.at(times)))
+            return self._last[1].copy(), self._last[2].copy()
 
     def position(self, slide: int, times: Floats) -> Floats:
         """A slide's true position, with the faults of the mechanism and without those of its sensor."""

@@ -104,6 +104,7 @@ def holds(folder, *arguments):
     """Whether nothing is dropped, and no warning raised, in 6 s of serving."""
     with Running(Path(tempfile.mkdtemp(dir=folder)), *arguments, "--simulate") as twin:
         assert twin.opcua
+        time.sleep(3)  # what queued up while the gateway started
         counts = ("dropped_samples_total", "dropped_records_total", "gateway_dropped_updates_total")
         before, said = [twin.metric(f"hypotwin_{name}") for name in counts], len(twin.output)
         time.sleep(6)
@@ -159,10 +160,10 @@ def run():
         rows.append(
             (
                 "Highest rate held for 16 slides, simulator included (100 kHz)",
-                f"{highest([50, 100, 150, 200], at_rate)} kHz",
+                f"{highest([25, 50, 100, 150], at_rate)} kHz",
             )
         )
-        rows.append(("Demo presses held by one `run`", str(highest([8, 16, 24], with_presses))))
+        rows.append(("Demo presses held by one `run`", str(highest([4, 8, 12, 16], with_presses))))
         with contextlib.redirect_stdout(io.StringIO()):
             alone, loaded = asyncio.run(stop_request(folder))
         rows.append(

@@ -41,11 +41,11 @@ def serving(kind, rounds):
             server.kill()
 
 
-def delivered(kind, rounds):
+def delivered(kind, rounds, interval=10):
     names = NODES.get(kind, [f"ns=1;s=v{n}" for n in range(32)])
     with serving(kind, rounds) as url:
         output = subprocess.run(
-            ["node", NODE / "listen.js", url, "5", *names],
+            ["node", NODE / "listen.js", url, "5", str(interval), *names],
             capture_output=True,
             text=True,
             timeout=120,
@@ -68,7 +68,7 @@ def run():
         most("scalars", (2000, 10_000)),
     )
     blocks = most("blocks", (100, 400))
-    slow, quick = (delivered(kind, 100)["p99"] for kind in ("tutorial", "scalars"))
+    slow, quick = (delivered(kind, 100, interval=1)["p99"] for kind in ("tutorial", "scalars"))
     return [
         ("Scalar updates a second: tutorial, node-opcua, ours", f"{tutorial:,.0f}, {node:,.0f}, {ours:,.0f}"),
         ("  times the tutorial (3)", f"{ours / tutorial:.1f}"),

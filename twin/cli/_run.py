@@ -84,7 +84,7 @@ def run(
 
 
 def _source(press: "Press", site: "Site", simulate: bool, scenario: Path | None) -> "Source":
-    period = min(1 / site.publish_rate, 0.02 if press.monitor.stop == "never" else 0.01)
+    period = min(1 / site.publish_rate, 0.04 if press.monitor.stop == "never" else 0.01)
     if simulate:
         from twin.cli._simulation import simulated_source
 

@@ -1,11 +1,18 @@
 """The messages between the monitor and its gateway, which are one installation joined by private pipes."""
 
+import copyreg
+import io
 import pickle
 import struct
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
-from twin.messages import Command
+from drivers import DeviceStatus
+from twin.core import Counters, Results, ShaftTrack, ShaftValues, SlideTrack, SlideValues, Snapshot
+from twin.messages import Command, Health, Update
 from twin.settings import Press, Site
 
 LENGTH = struct.Struct("<I")
@@ -73,6 +80,29 @@ class Farewell:
     """The monitor is ending in good order."""
 
 
+def _by_constructor(kind: Any) -> Callable[[Any], Any]:
+    values = attrgetter(*(field.name for field in fields(kind)))
+    return lambda instance: (kind, values(instance))
+
+
+# A slotted dataclass's own way of pickling costs several times as much, on every update.
+_FREQUENT = (
+    Update,
+    Health,
+    DeviceStatus,
+    Snapshot,
+    ShaftValues,
+    SlideValues,
+    Counters,
+    Results,
+    ShaftTrack,
+    SlideTrack,
+)
+_REDUCERS = {kind: _by_constructor(kind) for kind in _FREQUENT}
+
+
 def frame(message: object) -> bytes:
-    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    return LENGTH.pack(len(data)) + data
+    pickler = pickle.Pickler(data := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+    pickler.dispatch_table = copyreg.dispatch_table | _REDUCERS
+    pickler.dump(message)
+    return LENGTH.pack(data.tell()) + data.getbuffer()

@@ -14,7 +14,7 @@ from twin.settings._site_recording import RecordingSettings
 
 class Site(Options):
     data_dir: Path = Path("hypotwin-data")
-    publish_rate: Frequency = Field(50.0, ge=2, le=1000)
+    publish_rate: Frequency = Field(25.0, ge=2, le=1000)
     kept_strokes: StrictInt = Field(2_000_000, ge=1000)
     opcua: OpcuaSettings = OpcuaSettings()
     http: HttpSettings = HttpSettings()

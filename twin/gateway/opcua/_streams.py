@@ -26,6 +26,8 @@ _STRUCTURES = {
     "StrokeTrace": (_STROKE, ("Angle", "Position", "MeasuredPosition", "Deviation", "Limit")),
 }
 _NOTHING = np.empty(0)
+# Each array is a Variant: node-opcua takes that whole, but awaits every element of a plain array field.
+_DOUBLES = 0x80 | 11
 
 
 def declare_structures(space: Space) -> None:
@@ -50,7 +52,7 @@ def declare_structures(space: Space) -> None:
             for key, kind in head.items()
         ]
         fields += [
-            ua.StructureField(key, DataType=ua.NodeId(Ids.Double), ValueRank=1, IsOptional=False)
+            ua.StructureField(key, DataType=ua.NodeId(Ids.BaseDataType), ValueRank=-1, IsOptional=False)
             for key in arrays
         ]
         definition = ua.StructureDefinition(
@@ -143,6 +145,7 @@ class Streams:
     ) -> ua.ExtensionObject:
         parts = [struct.pack("<QQq", one, other, ticks(time))]
         parts += [
-            struct.pack("<i", array.size) + array.astype("<f8", copy=False).tobytes() for array in arrays
+            struct.pack("<Bi", _DOUBLES, array.size) + array.astype("<f8", copy=False).tobytes()
+            for array in arrays
         ]
         return ua.ExtensionObject(self._space.id(f"Types/{name}/Binary"), b"".join(parts))

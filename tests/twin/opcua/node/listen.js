@@ -1,6 +1,6 @@
-// node listen.js URL SECONDS NODE...: subscribes, and prints what it was delivered and how late, as JSON.
+// node listen.js URL SECONDS PUBLISHING_MS NODE...: subscribes, and prints what it was delivered and how late, as JSON.
 const ua = require("node-opcua");
-const [url, seconds, ...names] = process.argv.slice(2);
+const [url, seconds, interval, ...names] = process.argv.slice(2);
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 async function main() {
@@ -9,7 +9,7 @@ async function main() {
   const session = await client.createSession();
   await session.extractNamespaceDataType();
   const subscription = await session.createSubscription2({
-    requestedPublishingInterval: 5, requestedMaxKeepAliveCount: 100, requestedLifetimeCount: 10000,
+    requestedPublishingInterval: Number(interval), requestedMaxKeepAliveCount: 100, requestedLifetimeCount: 10000,
     maxNotificationsPerPublish: 0, publishingEnabled: true,
   });
   const items = names.map((nodeId) => ({ nodeId, attributeId: ua.AttributeIds.Value }));
@@ -23,7 +23,7 @@ async function main() {
       sequences[index] = block.sequenceNumber[1];
     }
     if (!counting) return;
-    delivered += block ? block.offsets.length : 1;
+    delivered += block ? block.offsets.value.length : 1;
     delays.push(performance.timeOrigin + performance.now() - data.sourceTimestamp - data.sourcePicoseconds / 1e9);
   });
   await pause(1500);

@@ -52,7 +52,7 @@ async function main() {
     children: (await children(machine.nodeId)).map((child) => child.browseName.name),
     state: (await read("Monitoring.MachineTool.MachineryItemState.CurrentState")).text,
     bottom: [bottom.analogSignal.value, bottom.setpoint.value, bottom.cycleCount, bottom.isActive],
-    trace: [trace.angle.length, Math.max(...trace.position)],
+    trace: [trace.angle.value.length, Math.max(...trace.position.value)],
   });
 
   const subscription = await session.createSubscription2({
@@ -76,7 +76,7 @@ async function main() {
   await until(() => blocks.length > 100 && angles.length > 8);
   say("streams", {
     angles: angles.slice(0, 8),
-    blocks: blocks.map((b) => [count(b.sequenceNumber), count(b.firstSample), b.startTime.getTime(), [...b.offsets], b.measuredPosition.length]),
+    blocks: blocks.map((b) => [count(b.sequenceNumber), count(b.firstSample), b.startTime.getTime(), [...b.offsets.value], b.measuredPosition.value.length]),
     strokes: events.filter((event) => event.CycleCount).length,
   });
 

@@ -3,7 +3,12 @@ const ua = require("node-opcua");
 const [port, rate] = process.argv.slice(2).map(Number);
 
 async function main() {
-  const server = new ua.OPCUAServer({ port, host: "127.0.0.1", hostname: "127.0.0.1" });
+  // Its defaults would sample only every 50 ms, and cut each message short.
+  ua.Subscription.minimumPublishingInterval = 1;
+  ua.Subscription.maxNotificationPerPublishHighLimit = 100000;
+  ua.MonitoredItem.minimumSamplingInterval = 0;
+  const serverCapabilities = { minSupportedSampleRate: 0 };
+  const server = new ua.OPCUAServer({ port, host: "127.0.0.1", hostname: "127.0.0.1", serverCapabilities });
   await server.initialize();
   const space = server.engine.addressSpace;
   const variables = Array.from({ length: 32 }, (_, n) =>

@@ -15,7 +15,7 @@ from twin.gateway.opcua.stack._space import Space
 from twin.gateway.opcua.stack._tag import Tag
 from twin.settings._site_opcua import OpcuaSettings
 
-_FASTEST, _SLOWEST = 5.0, 60_000.0  # publishing intervals, in ms
+_FASTEST, _SLOWEST = 1.0, 60_000.0  # publishing intervals, in ms
 _MOST_UNACKNOWLEDGED = 50
 _REPORTING, _DISABLED = ua.MonitoringMode.Reporting, ua.MonitoringMode.Disabled
 
