@@ -53,14 +53,14 @@ def test_a_log_holds_the_truth_and_analyses_without_flags(cli, tmp_path):
         cli(
             "simulate", DEMO_PRESS, "--scenario", EXAMPLES / "scenarios/demo.toml", "--out", log, "--json"
         ).json["rows"]
-        == 44000
+        == 50000
     )
     table = np.loadtxt(log, delimiter=",", skiprows=1)
     assert np.abs(table[:, 8] - 1e3 * demo_position(1, np.radians(table[:, 6]))).max() < 1e-4
     assert np.std(table[:, 2] - table[:, 8]) == pytest.approx(0.005, rel=0.05)
     outcome = cli("analyze", DEMO_PRESS, log, "--json")
     assert outcome.status == 1
-    assert [(alarm["slide"], round(alarm["time_s"])) for alarm in outcome.json["alarms"]] == [(3, 12)]
+    assert [(alarm["slide"], round(alarm["time_s"])) for alarm in outcome.json["alarms"]] == [(3, 15)]
 
 
 @pytest.mark.parametrize(

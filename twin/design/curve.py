@@ -82,7 +82,7 @@ def _table(drawn: Drawn) -> bytes:
 def _draw(figure: "Figure", drawn: Drawn, kind: str, centre: Any) -> None:
     space: Any = figure.add_subplot(121, projection="3d", title=f"Spherical {kind} (mm)")
     chart = figure.add_subplot(
-        122, xlabel="azimuth (°)", ylabel="latitude (°)", title="Equidistants are thin"
+        122, xlabel="azimuth (°)", ylabel="latitude (°)", title="Unrolled; any equidistants in thin lines"
     )
     for number, offset, _, points in drawn:
         style: dict[str, Any] = {"color": f"C{(number - 1) % 10}", "lw": 0.6 if offset else 1.8}

@@ -7,7 +7,17 @@ import pytest
 from drivers import Samples
 from sim import Event, Scenario
 from tests.benchmarks import bench_detection as detection
-from tests.twin.core.signals import RPM, analyse, demo_position, demo_samples, feed, rippled, shift, steady
+from tests.twin.core.signals import (
+    RPM,
+    analyse,
+    demo_position,
+    demo_samples,
+    feed,
+    raised,
+    rippled,
+    shift,
+    steady,
+)
 from twin import EXAMPLES, load_press
 from twin.cli._simulation import simulated_press
 from twin.core import Change, Core
@@ -121,11 +131,23 @@ def test_a_slider_crank(cause):
 
 def test_an_alarm_gets_its_cause_once_and_the_finding_goes_with_the_fault(demo):
     core, blocks = Core(demo), demo_samples(steady(120), 14, fault=shift(0.2e-3, start=2.2, end=8))
-    raised, diagnosed = feed(core, blocks, 0, 8).events
+    first, diagnosed = feed(core, blocks, 0, 8).events
     assert (diagnosed.change, diagnosed.alarm.cause) == (
         Change.DIAGNOSED,
         "slide 3: dead centre 0.20 mm high",
     )
-    assert diagnosed.time - raised.time < 2
+    assert diagnosed.time - first.time < 2
     feed(core, blocks, 8, 14)
     assert (core.snapshot().findings, named(core.findings_seen())) == ((), [("dead-centre-shift", 3, None)])
+
+
+def test_no_alarm_of_the_shipped_tour_is_ever_given_a_wrong_cause(demo):
+    machine = simulated_press(demo, EXAMPLES / "scenarios/every-fault.toml")
+    results = analyse(demo, machine.samples(150))[1]
+    diagnosed = [event.alarm.id for event in results.events if event.change is Change.DIAGNOSED]
+    assert sorted(diagnosed) == [alarm.id for alarm in raised(results) if alarm.kind == "deviation"]
+
+
+def test_a_short_log_is_diagnosed_too(demo):
+    core, _ = analyse(demo, demo_samples(steady(120), 0.8, fault=shift(0.2e-3)))
+    assert named(core.findings_seen()) == [("dead-centre-shift", 3, None)]

@@ -4,6 +4,7 @@ from collections import deque
 
 from twin.core._results import Finding, Stroke, Verdict
 from twin.core.diagnosis._fit import NEGLIGIBLE, Fitter
+from twin.core.diagnosis._signatures import UNEXPLAINED
 from twin.settings import Press
 
 _KEPT = 6
@@ -29,6 +30,7 @@ class Diagnosis:
         """Forget the recent strokes, because what they were compared with has changed."""
         self.findings: tuple[Finding, ...] = ()
         """The faults present now, largest first."""
+        self._last_fit: tuple[Finding, ...] = ()
         self._recent: dict[int, deque[Stroke]] = {}
         self._heard: dict[int, int] = {}
         self._count = self._changed = self._waiting_since = 0
@@ -52,7 +54,11 @@ class Diagnosis:
 
     def seen(self) -> tuple[Finding, ...]:
         """Every fault that lasted at some time, at its largest; largest first."""
-        every = self._seen | {key: one for one in self.findings if (key := _key(one)) not in self._seen}
+        latest = self.findings or self._last_fit
+        if not latest and self._due is not None and self._count <= 4 * self._round:
+            # Data too short for the usual wait is taken as it is.
+            latest = self._fitter.explain([self._steady(strokes) for strokes in self._recent.values()])
+        every = self._seen | {key: one for one in latest if (key := _key(one)) not in self._seen}
         return tuple(sorted(every.values(), key=lambda one: -one.effect))
 
     def _fit(self) -> None:
@@ -65,17 +71,22 @@ class Diagnosis:
         if unsettled and self._count - self._waiting_since < _PATIENCE * self._round:
             self._due = self._count + self._round
             return
-        before, self._waiting_since = self.findings, self._count
+        before, self._last_fit, self._waiting_since = self._last_fit, (), self._count
         if all(self._calm(stroke) for strokes in steady for stroke in strokes[:1]) and not unsettled:
             self.findings, self._due = (), None
             return
         chosen = [
             alike if len(alike) > 1 else list(strokes) for alike, strokes in zip(steady, blows, strict=True)
         ]
-        self.findings = self._fitter.explain(chosen)
+        self._last_fit = self._fitter.explain(chosen)
+        # A stroke in which a fault came or went fits nothing, so such news must be found twice.
+        troubled = {slide for one in self.findings for slide in one.slides}
+        news = [one for one in self._last_fit if _key(one) not in map(_key, (*before, *self.findings))]
+        doubtful = any(one.cause == UNEXPLAINED or troubled & set(one.slides) for one in news)
+        self.findings = self.findings if doubtful else self._last_fit
         pause = min(max((self._count - self._changed) // self._round, 1 + 3 * unsettled), _LONGEST_PAUSE)
-        self._due = self._count + pause * self._round
-        for one in self.findings:
+        self._due = self._count + (2 if doubtful else pause) * self._round
+        for one in self._last_fit:
             earlier = self._seen.get(_key(one))
             # A later fit has more strokes behind it, so it replaces an earlier one of about its size.
             if _key(one) in map(_key, before) and (earlier is None or one.effect > 0.9 * earlier.effect):
