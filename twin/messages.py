@@ -83,5 +83,22 @@ Command = (
 )
 
 
+__all__ = [
+    "Acknowledge",
+    "ClearFaults",
+    "Command",
+    "CommandError",
+    "Health",
+    "InjectFault",
+    "ResetCounters",
+    "SelectJob",
+    "SetSpeed",
+    "SetTurn",
+    "SetUp",
+    "Teach",
+    "Update",
+]
+
+
 class CommandError(Exception):
     """The twin would not, or could not, do it. The message is for the operator."""

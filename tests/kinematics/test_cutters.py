@@ -57,3 +57,9 @@ def test_a_sharp_root_is_reported_and_left_uncut():
     material = shapely.Polygon(xy(np.append(part, [-0.015, -0.0267]))).buffer(-0.002)
     paths = rack.to_part(cutter.tool[:, None], np.linspace(-0.5, 1, 1500))
     assert not shapely.intersects(shapely.linestrings(xy(paths)), material).any()
+
+
+def test_an_external_shaper_cuts_back_a_square_shaft():
+    rolling = Shaper(0.02 * 2**0.5, 0.03, external=True)
+    profile = Profile(elements_through(SQUARE[:2]))
+    assert cut_back(profile, rolling, lambda t: np.zeros(1), np.linspace(-np.pi / 4, np.pi / 4, 201)) < 0.005

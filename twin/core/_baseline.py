@@ -82,7 +82,7 @@ class Baseline:
         if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise InputError(f"{source}: not a baseline; make one with `hypotwin teach`")
         if data.get("version") != VERSION:
-            raise InputError(f"{source}: format version {data.get('version')} needs a newer hypotwin")
+            raise InputError(f"{source}: format version {data.get('version')!r} needs a newer hypotwin")
         try:
             geometry = dict(data["geometry"])
             slides = {
