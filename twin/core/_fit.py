@@ -59,4 +59,6 @@ def fit_parabolas(
     # scatter beyond quantisation and timing is motion that a parabola misses. Neither averages out.
     quantisation = resolution**2 / 12
     hidden = np.maximum(quantisation - scatter, (scatter - quantisation - (c1 * timing) ** 2) / 2)
-    return c0, c1, c2, np.sqrt(gain * scatter + np.maximum(hidden, 0.0)), np.sqrt(scatter), timing
+    # A count may name its lower edge or its middle, so a right zero still leaves half a count open.
+    sigma = np.sqrt(gain * scatter + np.maximum(hidden, 0.0)) + resolution / 6
+    return c0, c1, c2, sigma, np.sqrt(scatter), timing

@@ -12,6 +12,7 @@ from tests.twin.core.signals import (
     analyse,
     demo_position,
     demo_samples,
+    encoder,
     feed,
     raised,
     rippled,
@@ -84,6 +85,11 @@ def returning(time):
             0.55,
             lambda time, position: (demo_position(1, rippled(time) - 0.0038) - position) * returning(time),
         ),
+        (
+            "load-deflection",
+            0.1,
+            lambda time, position: 1e-4 * np.clip(1 - position / 0.006, 0, 1) * ~returning(time),
+        ),
         ("gain", 0.5, lambda time, position: 0.005 * (position - 0.04)),
         ("unexplained", 0.2, lambda time, position: 0.2e-3 * np.exp(-(((position - 0.02) / 0.004) ** 2))),
     ],
@@ -151,3 +157,10 @@ def test_no_alarm_of_the_shipped_tour_is_ever_given_a_wrong_cause(demo):
 def test_a_short_log_is_diagnosed_too(demo):
     core, _ = analyse(demo, demo_samples(steady(120), 0.8, fault=shift(0.2e-3)))
     assert named(core.findings_seen()) == [("dead-centre-shift", 3, None)]
+
+
+@pytest.mark.parametrize("bits", [10, 12, 14])
+def test_an_encoder_that_rounds_down_is_healthy(demo, bits):
+    step, (first, *others) = 2 * np.pi / 2**bits, demo_samples(rippled, 5)
+    core, results = analyse(demo, [encoder(first.time, rippled(first.time) - step / 2, step), *others])
+    assert (results.events, core.findings_seen()) == ([], ())

@@ -53,7 +53,10 @@ def signatures(press: Press, grid: StrokeGrid) -> list[Signature]:
         found.append(Signature(STICKING, -np.clip((height - 1) / share + 1, 0, 1) * returning, positive=True))
     for share in (press.forming_stroke / law.travel,) if press.forming_stroke else (0.05, 0.1, 0.15, 0.25):
         depth = np.clip(1 - height / share, 0, 1)
-        found += [Signature(DEFLECTION, depth**power) for power in (0.5, 1.0, 2.0)]
+        # The load may fall away at the dead centre, or ease off on the return.
+        found += [
+            Signature(DEFLECTION, depth**n * side) for n in (0.5, 1.0, 2.0) for side in (1.0, ~returning)
+        ]
     # A fault may or may not last into the rest.
     return found + [
         s._replace(shape=s.shape * driven) for s in found if s.shape[~driven].any() and s.shape[driven].any()
