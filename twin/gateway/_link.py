@@ -98,11 +98,11 @@ _FREQUENT = (
     ShaftTrack,
     SlideTrack,
 )
-_REDUCERS = {kind: _by_constructor(kind) for kind in _FREQUENT}
+_REDUCERS: dict[type, Any] = {kind: _by_constructor(kind) for kind in _FREQUENT}
 
 
 def frame(message: object) -> bytes:
     pickler = pickle.Pickler(data := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
-    pickler.dispatch_table = copyreg.dispatch_table | _REDUCERS
+    pickler.dispatch_table = {**copyreg.dispatch_table, **_REDUCERS}
     pickler.dump(message)
     return LENGTH.pack(data.tell()) + data.getbuffer()
