@@ -12,6 +12,7 @@ _SETTLED = 20.0  # seconds after which a crystal's drift stands out from the jit
 _RECENT = 4.0
 _BUCKET = 0.25
 _CRYSTAL = 100e-6
+_WORST_CLOCK = 0.1  # a steeper line is a backlog that builds up or drains, not a clock
 
 
 class ClockFit:
@@ -57,19 +58,28 @@ class ClockFit:
             lags -= self.drift * (times - times[-1])
             best = int(lags.argmin())
             least = self._open[best][1]
+            self._forget_backlog(times[best], least)
             self._buckets.append((times[best], least, least + np.median(lags) - lags[best], took.min()))
             self._open = []
             while device_time - self._buckets[0][0] > _WINDOW or len(self._buckets) > 1000:
                 self._buckets.popleft()
             self._fit()
 
+    def _forget_backlog(self, device_time: float, lag: float) -> None:
+        """Drop the points that this one shows to have waited in a buffer."""
+        while self._buckets:
+            earlier, earlier_lag, _, _ = self._buckets[-1]
+            if earlier_lag - lag < 0.02 + self.period + _WORST_CLOCK * (device_time - earlier):
+                return
+            self._buckets.pop()
+
     def _fit(self) -> None:
         times, lags, usual, took = np.array(self._buckets).T
         self._anchor, self.span = float(times[-1]), float(times[-1] - times[0])
         times = times - self._anchor
         trust, slope = 0.0, self._prior
-        if self.span > 0.2:
-            slope = _hull_slope(times, lags)
+        if self.span > 0.2 and times.size >= 4 and abs(hull := _hull_slope(times, lags)) < _WORST_CLOCK:
+            slope = hull
             jitter = self.period + 0.001 + float(np.ptp(lags - slope * times))
             plain = abs(slope - self._prior) * self.span > 2 * jitter  # no crystal: an RC oscillator
             trust = 1.0 if plain else min(self.span / _SETTLED, 1.0) ** 2
@@ -80,7 +90,8 @@ class ClockFit:
         self._offset = float(level.min())
         gap = max(part.min() for part in np.array_split(level, min(4, level.size))) - self._offset
         youth = 0.0 if self._drift_known else max(1 - self.span / _SETTLED, 0.0)
-        young = youth * (self.period / 2 + _CRYSTAL) + 0.004 / times.size**2
+        # The newest frame of a read is less than a period old, so a period is three sigmas.
+        young = youth * (self.period / 3 + _CRYSTAL) + 0.004 / times.size**2
         when, lag = np.array(self._lately).T
         lag -= self.drift * (when - self._anchor)
         self.jitter = max(float(np.percentile(lag, 90) - lag.min()) - self.period, 0.0)

@@ -13,6 +13,7 @@ from drivers._line import Line
 _PATIENCE = 0.1  # how long frames may all come late before some are taken for lost
 _WARM_UP = 0.1
 _WAKE = 0.004
+_FULL_BUFFER = 4000  # bytes; a port that held so many may have lost some
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +23,9 @@ class Arrival:
     data: bytes
     before: float
     after: float
+
+
+_Held = list[tuple[NDArray[np.float64], NDArray[np.float64], Arrival]]  # device times, rows, their arrival
 
 
 def listen(line: Line) -> Arrival:
@@ -47,9 +51,10 @@ class Timeline:
         self.fit = ClockFit(period)
         self.slips = 0
         self._counted, self._lag, self._lag_sigma = counted, lag, lag_sigma
-        self._held: list[tuple[NDArray[np.float64], NDArray[np.float64], Arrival]] = []
+        self._held: _Held = []
         self._lateness: deque[float] = deque(maxlen=16)
         self._on_time = -math.inf  # when a frame last came within a period of the line
+        self._full, self._overflowed = False, -math.inf  # the last read of a full buffer, or of its tail
 
     def stamp(
         self, device_time: NDArray[np.float64], rows: NDArray[np.float64], arrival: Arrival
@@ -59,6 +64,9 @@ class Timeline:
             return None
         fit, newest = self.fit, float(device_time[-1])
         self._held.append((device_time, rows, arrival))
+        was_full, self._full = self._full, len(arrival.data) >= _FULL_BUFFER
+        if self._counted and (was_full or self._full):
+            self._overflowed = arrival.after
         late = fit.lateness(newest, arrival.before) if fit.span > _WARM_UP else 0.0
         if late < 0.98 * fit.period + 2 * fit.looseness + fit.jitter / 8:
             self._on_time = arrival.after
@@ -66,16 +74,18 @@ class Timeline:
         if late > slack:
             if len(self._held) < 5 or arrival.after - self._held[0][2].after < _PATIENCE:
                 return None
-            self._start_again(self._held[1:])  # the break may lie inside the first block
+            self._start_again(self._unbroken(self._held[1:]))  # the break may lie inside the first block
         elif fit.span > _WARM_UP and fit.lateness(newest, arrival.after) < -slack - 0.02:
             self._start_again([])  # the device's clock has jumped ahead
             return None
+        elif fit.span <= _WARM_UP and fit.sigma < math.inf and fit.lateness(newest, arrival.before) > 0.2:
+            self._start_again(self._held[-1:])  # too young a fit to tell a stall from a loss
         elif self._counted and arrival.after - self._on_time > 1.0:
             self._start_again(self._held)
         else:
             fit.observe(newest, arrival.after, arrival.after - arrival.before)
         if self.fit.span <= _WARM_UP:
-            del self._held[:-200]
+            self._held = self._unbroken(self._held[-200:])
             return None
         held, self._held = self._held, []
         # Lateness that the host's jitter does not explain may be frames that were lost.
@@ -88,7 +98,11 @@ class Timeline:
             np.concatenate([block[1] for block in held]),
         )
 
-    def _start_again(self, held: list[tuple[NDArray[np.float64], NDArray[np.float64], Arrival]]) -> None:
+    def _unbroken(self, held: _Held) -> _Held:
+        """The blocks since the last possible overflow. A count of frames does not reach across a loss."""
+        return [block for block in held if block[2].after > self._overflowed]
+
+    def _start_again(self, held: _Held) -> None:
         self.slips += 1
         self.fit, self._held = ClockFit(self.fit.period, self.fit), held
         self._lateness.clear()

@@ -87,6 +87,25 @@ def test_a_busy_host_neither_restarts_the_fit_nor_makes_it_overconfident():
     assert timeline.slips == 0
 
 
+@pytest.mark.parametrize("since", [0.0, 0.05, 5.0])
+@pytest.mark.parametrize("lost", [0, 900])
+def test_a_backlog_that_drains_in_several_reads_is_not_taken_for_a_clock(since, lost):
+    """The host stalls for 2.5 s, and the port's buffer may overflow."""
+    period, resumed = 0.0005, since + 2.5
+    true = np.arange(int((resumed + 3) / period)) * period
+    true = np.delete(true, np.arange(int(resumed / period) - lost, int(resumed / period)))
+    reads = [*np.arange(0.005, since, 0.005), *(resumed + np.arange(4) * 1e-3), *true[true > resumed][20::10]]
+    timeline, start, errors = Timeline(period, counted=True), 0, []
+    for read in reads:
+        end = min(true.searchsorted(read), start + 1365)
+        arrival = Arrival(bytes(3 * (end - start)), read, read)
+        if stamped := timeline.stamp(np.arange(start, end) * period, true[start:end], arrival):
+            errors.append((np.abs(stamped.time - stamped.rows).max(), stamped.sigma))
+        start = end
+    assert all(error < 3 * sigma for error, sigma in errors)
+    assert max(sigma for _, sigma in errors[-400:]) < 0.002
+
+
 async def test_a_step_of_the_wall_clock_changes_only_displayed_times(monkeypatch, until):
     start, plant, wall = now(), Demo(steady(120)), time.time
     encoder, laser = (emulator_for(*options_of(name), plant) for name in ("amt21", "optoncdt"))
