@@ -44,7 +44,8 @@ class ShaftEstimator:
         self._samples = Queue(6)
         self._examined = 0  # leading rows of _samples that are only there to fill windows
         self._open = False  # whether the newest samples may yet be joined by more
-        self._knots = Queue(9)  # time, turn, c₀, c₁, c₂, angle sigma, time sigma, step to the next, epoch
+        # time, turn, c₀, c₁, c₂, sigma of c₀, time sigma, step to the next, epoch, sigmas of c₁ and c₂
+        self._knots = Queue(11)
         self._pieces: Floats | None = None
         self.order = TimeOrder()
         self.readings = Queue(2)
@@ -120,16 +121,15 @@ class ShaftEstimator:
                 np.maximum(low, first),
                 np.minimum(np.maximum(high, np.maximum(centre + 2, first + 3)), end),
             )
-            c0, c1, c2, sigma, residual, timing = fit_parabolas(
+            c0, c1, c2, sigma, sigma1, sigma2, residual, timing = fit_parabolas(
                 (time, angle, turn, time_sigma), centre, low, high, self.resolution
             )
             # The longest step from here to the next knot is the one that leaves this knot's cell.
             leaving = np.minimum(cell.searchsorted(cell[centre], side="right"), end - 1)
             step = np.where(centre == end - 1, -1.0, time[leaving] - time[leaving - 1])
             sigma[residual > _WORST_FIT + 4 * np.abs(c1) * timing] = np.inf
-            self._knots.append(
-                time[centre], turn[centre], angle[centre] + c0, c1, c2, sigma, timing, step, epoch[centre]
-            )
+            fitted = (angle[centre] + c0, c1, c2, sigma, timing)
+            self._knots.append(time[centre], turn[centre], *fitted, step, epoch[centre], sigma1, sigma2)
             self._pieces = None
         keep = min(time.searchsorted(time[ready] - self._half_window), ready - 2) if self._open else ready
         self._examined = ready - max(int(keep), 0)
@@ -174,7 +174,7 @@ class ShaftEstimator:
 
     def _blend(self) -> Floats:
         """One column for the time before the first knot, then one for each knot up to the next."""
-        time, turn, c0, c1, c2, sigma, timing, step, _ = self._knots.columns
+        time, turn, c0, c1, c2, sigma, timing, step, _, sigma1, sigma2 = self._knots.columns
         pieces = np.zeros((14, time.size + 1))
         pieces[0, 0], pieces[1, 0] = -1e30, -1.0
         if not time.size:
@@ -194,6 +194,9 @@ class ShaftEstimator:
         stride = np.abs(c1) * step
         unseen = np.abs(d0 + (d1 + d2 * length / 2) * length / 2) / 2
         unseen += np.minimum(0.02 * stride**2, 0.004 * np.abs(stride)) + step**2 / 2
+        # Across a gap both parabolas reach beyond their samples, and may err the same way.
+        reach = np.where(step > self._half_window / _KNOTS_PER_SIDE, step / 2, 0.0)
+        unseen += (sigma1 + sigma1[next_] + (sigma2 + sigma2[next_]) * reach) * reach / 2
         pieces[:, 1:] = (
             time,
             np.where(sound, length, -1.0),

@@ -7,6 +7,7 @@ import numpy as np
 from kinematics import Floats, Integers
 
 _EVEN_TIMING = 20e-6  # seconds; samples timed better than this all weigh the same
+_LIKELY_BEND, _RIPPLE = 30.0, 0.2  # c₂ of a brake in rad/s², and of speed ripple as a share of speed²
 _CELLS_AT_ONCE = 40_000  # keeps the windows in the processor's cache
 
 
@@ -15,7 +16,7 @@ def fit_parabolas(
 ) -> tuple[Floats, ...]:
     """Fit angle = c₀ + c₁·τ + c₂·τ² to rows `low` up to `high`, with τ counted from row `centre`.
 
-    Gives c₀ (from the centre's reading), c₁, c₂, the uncertainty of c₀, the rms residual, and the
+    Gives c₀ (from the centre's reading), c₁, c₂, the uncertainty of each, the rms residual, and the
     samples' time uncertainty, which is taken not to average out.
     """
     time, angle, turn, time_sigma = samples
@@ -49,16 +50,26 @@ def fit_parabolas(
     q = m2 - p * m1
     bend = np.maximum(m4 - p * m3 - q * m2, 1e-14)
     linear, square = (x1 - m1 * x0) / spread, (x2 - p * x1 - q * x0) / bend
-    c0, c1, c2 = x0 - linear * m1 - square * q, (linear - square * p) / scale, square / scale**2
-
     unexplained = np.maximum(xx - x0 * x0 - linear * linear * spread - square * square * bend, 0.0)
     scatter = np.where(count > 3, unexplained * count / np.maximum(count - 3, 1), 0.0)
-    gain = (1 + m1 * m1 / spread + q * q / bend) / count
     timing = _EVEN_TIMING * np.sqrt(np.maximum(count / sums[0] - 1, 0.0))
+    quantisation, speed = resolution**2 / 12, linear / scale
+    jitter = (speed * timing) ** 2
+
+    # A few samples that crowd together leave no scatter, yet say little about the bend: it is believed
+    # only as far as they fix it better than what shafts do anyway.
+    noise = np.maximum(scatter, quantisation + jitter) / count
+    likely = (_LIKELY_BEND + _RIPPLE * speed * speed) * scale**2
+    firmness = bend + noise / likely**2
+    square *= bend / firmness
+    c0, c1, c2 = x0 - linear * m1 - square * q, (linear - square * p) / scale, square / scale**2
+    sigma1 = np.sqrt(noise * (1 / spread + p * p / firmness)) / scale
+    sigma2 = np.sqrt(noise / firmness) / scale**2
+
+    gain = (1 + m1 * m1 / spread + q * q / firmness) / count
     # Quantisation that does not show as scatter (standstill, whole counts per sample) is inside the fit;
     # scatter beyond quantisation and timing is motion that a parabola misses. Neither averages out.
-    quantisation = resolution**2 / 12
-    hidden = np.maximum(quantisation - scatter, (scatter - quantisation - (c1 * timing) ** 2) / 2)
+    hidden = np.maximum(quantisation - scatter, (scatter - quantisation - jitter) / 2)
     # A count may name its lower edge or its middle, so a right zero still leaves half a count open.
     sigma = np.sqrt(gain * scatter + np.maximum(hidden, 0.0)) + resolution / 6
-    return c0, c1, c2, sigma, np.sqrt(scatter), timing
+    return c0, c1, c2, sigma, sigma1, sigma2, np.sqrt(scatter), timing * np.sqrt(np.maximum(gain, 1.0))

@@ -193,3 +193,17 @@ def test_a_multi_turn_encoder_gives_the_turn_at_once():
     core = Core(parse_press(TWO_TURNS + "[encoder]\nmulti_turn = true"))
     feed(core, [Samples.of(ENCODER, time, angle, turn=turn)], 0, 0.2)
     assert core.snapshot().shaft.turn == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_polls_that_a_busy_host_crowds_together_raise_no_alarm(demo, seed):
+    """Twos and threes of readings, tens of milliseconds apart, each taken anywhere within its poll."""
+    random = np.random.default_rng(seed)
+    pause = np.where(random.random(4000) < 0.4, random.uniform(0.01, 0.06, 4000), 0.0)
+    width = 0.0002 + random.exponential(0.0006, 4000)
+    stamped = np.cumsum(pause + width) - width / 2
+    true = stamped + width * random.uniform(-0.5, 0.5, width.size)
+    polled = encoder(stamped, rippled(true), time_sigma=width / 12**0.5)
+    _, results = analyse(demo, [polled, *demo_samples(rippled, stamped[-1])[1:]])
+    assert raised(results) == []
+    assert np.mean(results.slides[0].status == Status.GOOD) > 0.9
