@@ -19,7 +19,7 @@ from twin.settings._site_recording import RecordingSettings
 
 CAPTURES = "alarms"
 Checkpoint = tuple[dict[str, Any], Baseline | None]
-_LONGEST_FILE = 3600.0
+_LONGEST_FILE = 600.0  # an open file's index stays in memory, and grows with every sync
 _LONGEST_CAPTURE = 120.0
 _MOST_HELD = 32_000_000
 

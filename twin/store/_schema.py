@@ -45,6 +45,7 @@ def connect(folder: Path, *, create: bool = False) -> sqlite3.Connection:
         if create:
             # The write-ahead log lets the gateway read while the monitor writes, and survives a kill.
             connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA cache_size = -256")  # kB; appending touches only the last pages
             if version == 0:
                 connection.executescript(_TABLES)
     except sqlite3.Error as error:
