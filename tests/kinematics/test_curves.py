@@ -2,6 +2,7 @@ from math import asin, cos, radians, sin, tan
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from kinematics import SphericalCycloid
 from kinematics.curves import Track
@@ -23,6 +24,18 @@ def test_the_curve_is_that_of_the_cone_equations(beta, n, ray):
     plan = (sin(b) + h * cos(a + b) - 1j * e * np.sin(n * p)) * np.exp(1j * p)
     expected = np.column_stack([plan.real, plan.imag, h * sin(a + b) - cos(b)]) * cos(ray * a) / cos(a)
     assert track(beta, n, ray).point(p) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(("beta", "alpha", "ray"), [(30, 120, 110), (50, 100, 100), (100, 40, 55)])
+def test_any_cone_hollow_too_rolls_without_slip(beta, alpha, ray):
+    b, a, x = np.radians([beta, alpha, ray])
+    angles = np.linspace(0, 7, 50)
+    axis, start = (np.array([sin(polar), 0, -cos(polar)]) for polar in (b + a, b + a - x))
+    spun = Rotation.from_rotvec(-np.outer(angles * sin(b) / sin(a), axis)).apply(start)
+    expected = Rotation.from_rotvec(np.outer(angles, [0, 0, 1])).apply(spun)
+    assert Track(SphericalCycloid.from_cones(1.0, b, a, x)).point(angles) == pytest.approx(
+        expected, abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("given", SETS)

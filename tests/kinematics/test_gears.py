@@ -51,6 +51,15 @@ def test_a_circular_gear_has_involute_flanks():
     )
 
 
+def test_backlash_is_the_play_of_a_pair_on_the_pitch_circle():
+    gear = EllipticalGear(25, 2e-3, 0, backlash=0.2e-3)
+    outline = Teeth(gear).outline
+    other = polygon(outline + 2j * gear.pitch.semi_major)
+    for share in (-1.05, -0.95, 0.95, 1.05):
+        turned = polygon(outline * np.exp(1j * share * 0.1e-3 / 0.025))
+        assert turned.intersects(other) == (abs(share) > 1)
+
+
 def test_undercut_begins_at_seventeen_teeth():
     assert [EllipticalGear(z, 1e-3, 0).undercut_margin().min() < 0 for z in (17, 18)] == [True, False]
 

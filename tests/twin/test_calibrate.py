@@ -63,6 +63,12 @@ def test_mountings_are_found_with_no_guess_and_comments_kept(calibrated, tmp_pat
     assert not any("one speed" in note for note in facts["notes"])
 
 
+def test_an_encoder_before_a_drive_stage(calibrated):
+    stage = '[[drive]]\ntype = "elliptical"\neccentricity = 0.2\nphase = "30 deg"\n'
+    encoder = calibrated(MOUNTED + stage, DEMO_PRESS.read_text() + stage, TWO_SPEEDS).json["encoder"]
+    assert (encoder["direction"], encoder["zero_deg"]) == (-1, pytest.approx(-37.3, abs=0.01))
+
+
 def test_at_one_speed_only_differences_of_latency_are_found_and_it_says_so(calibrated):
     facts = calibrated(MOUNTED, DEMO_PRESS.read_text()).json
     assert [slide["latency_ms"] for slide in facts["slides"]] == pytest.approx([1, 0, -0.5, -0.5], abs=0.01)

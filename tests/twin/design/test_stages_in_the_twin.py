@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from twin._examples import DEMO_PRESS, EXAMPLES
@@ -33,3 +34,22 @@ def test_a_press_alarms_without_its_stage_and_is_clean_with_it(cli, tmp_path, st
 )
 def test_an_impossible_stage_names_its_key(cli, tmp_path, stage, reason):
     assert reason in cli("check", press_with(stage, tmp_path)).err
+
+
+def test_the_forming_speeds_behind_a_stage_are_those_of_the_running_law(cli, tmp_path):
+    press = press_with(ELLIPTICAL, tmp_path)
+    facts = cli("design", "size", press, "--forming-speed", "500 mm/s", "--json").json
+    angles = ",".join(f"{angle:.1f}" for angle in np.arange(0, 360.1, 0.2))
+    rows = cli(
+        "law", press, "--angles", angles, "--speed", f"{facts['encoder_speed_rpm']} rpm", "--json"
+    ).json
+    speeds = []
+    for slide in range(1, 5):
+        height, velocity = np.array(
+            [(r["position_mm"], r["velocity_mm_s"]) for r in rows if r["slide"] == slide]
+        ).T
+        for n in np.flatnonzero((height[:-1] > 6) & (height[1:] <= 6)):
+            speeds.append(-np.interp(6, height[[n + 1, n]], velocity[[n + 1, n]]))
+    stated = [facts["slowest_forming_speed_mm_s"], facts["fastest_forming_speed_mm_s"]]
+    assert stated == pytest.approx([min(speeds), max(speeds)], rel=1e-3)
+    assert stated[1] > 1.5 * stated[0]
