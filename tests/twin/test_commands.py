@@ -69,3 +69,13 @@ def test_help_loads_no_heavy_library():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "\n"
     )
+
+
+def test_examples_are_copied_and_never_over_a_users_files(cli, tmp_path):
+    press = tmp_path / "plant" / "presses" / "demo.toml"
+    assert cli("examples", tmp_path / "plant").status == 0
+    assert cli("check", press).status == 0
+    press.write_text("mine")
+    again = cli("examples", tmp_path / "plant")
+    assert (again.status, press.read_text()) == (2, "mine")
+    assert "exists already" in again.err

@@ -11,6 +11,7 @@ from twin.cli._analyze import analyze
 from twin.cli._calibrate import calibrate
 from twin.cli._check import check
 from twin.cli._common import BAD_INPUT
+from twin.cli._examples import examples
 from twin.cli._export import export
 from twin.cli._journal import journal
 from twin.cli._law import law
@@ -28,7 +29,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, check, law, analyze, calibrate, teach, report, replay, export, journal, simulate, probe):
+_SET_UP = (examples, check, law, probe, calibrate, teach)
+_LOOK_BACK = (analyze, report, replay, export, journal)
+for command in (run, *_SET_UP, *_LOOK_BACK, simulate):
     app.command()(command)
 for name, group in {"design": _design.app, "opcua": _opcua.app, "user": _user.app}.items():
     app.add_typer(group, name=name)
