@@ -49,7 +49,7 @@ class Analysis:
             self.end = max(self.end, *(float(time[-1]) + step.shift for time in times))
         self.episodes.add(step, max(first, 0.0))
         for track in results.slides:
-            slides[track.slide].add_track(track, step.shift)
+            slides[track.slide].add_track(track)
         for stroke in results.strokes:
             self._strokes += 1
             self._speeds += stroke.speed

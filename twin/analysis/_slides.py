@@ -77,7 +77,6 @@ class SlideSummary:
     squares: float = 0.0
     largest: float = math.nan
     """The size of the largest deviation."""
-    largest_at: float = math.nan
     profiles: dict[int, Profile] = field(default_factory=dict)
     """By blow."""
     trends: dict[int, Trend] = field(default_factory=dict)
@@ -96,20 +95,18 @@ class SlideSummary:
     def rms(self) -> float:
         return math.sqrt(self.squares / self.judged_samples) if self.judged_samples else math.nan
 
-    def add_track(self, track: SlideTrack, shift: float) -> None:
-        time, deviation = track.time, track.deviation
+    def add_track(self, track: SlideTrack) -> None:
+        deviation = track.deviation
         if track.status.any():
             for code, count in enumerate(np.bincount(track.status).tolist()):
                 if code and count:
                     self.unjudged_samples[Status(code)] = self.unjudged_samples.get(Status(code), 0) + count
-            time, deviation = time[track.status == 0], deviation[track.status == 0]
+            deviation = deviation[track.status == 0]
         if deviation.size:
             squares = deviation * deviation
             self.judged_samples += deviation.size
             self.squares += float(squares.sum())
-            row = squares.argmax()
-            if not abs(deviation[row]) <= self.largest:
-                self.largest, self.largest_at = abs(float(deviation[row])), float(time[row]) + shift
+            self.largest = float(np.fmax(self.largest, abs(deviation[squares.argmax()])))
 
     def add_stroke(self, stroke: Stroke) -> None:
         self.strokes += 1

@@ -65,7 +65,7 @@ async def _read_live(pairs: "Pairs", seconds: float) -> None:
             pairs.add(batch := await source.next())
             problems = [f"{device.name}: {device.problem}" for device in batch.devices if not device.samples]
     if problems:
-        raise InputError(f"no data from {'; '.join(problems)}")
+        raise InputError("\n".join(f"no data from {problem}" for problem in problems))
 
 
 def _facts(result: "Calibration") -> dict[str, Any]:

@@ -16,6 +16,7 @@ from twin.gateway.opcua.stack import Space
 from twin.settings import Press, Site
 
 _COLUMNS = ("NodeId", "DataType", "Array", "Unit", "Low", "High", "History", "Description")
+_LISTED_LAST = ("Monitoring", "Production", "Alarms")  # hundreds of fields that few screens need
 
 
 async def describe(presses: Sequence[Press]) -> tuple[str, str]:
@@ -33,7 +34,7 @@ def _tag_list(space: Space) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_COLUMNS)
-    for node in space.tags:
+    for node in sorted(space.tags, key=lambda node: node.Identifier.split(".")[1] in _LISTED_LAST):
         unit, span = (
             space.read(space.id(f"{node.Identifier}.{name}"), ua.AttributeIds.Value)
             for name in ("EngineeringUnits", "EURange")
