@@ -108,5 +108,7 @@ async def _run(pipes: _Pipes) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the monitor's, which then ends this process
+    if sys.platform != "win32":
+        os.nice(5)  # where cores are short, the monitor comes first
     logging.basicConfig(level=logging.WARNING, format="%(message)s", stream=sys.stderr)
     asyncio.run(_run(_Pipes()))

@@ -10,6 +10,8 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from drivers import DeviceStatus
 from twin.core import Counters, Results, ShaftTrack, ShaftValues, SlideTrack, SlideValues, Snapshot
 from twin.messages import Command, Health, Update
@@ -85,7 +87,14 @@ def _by_constructor(kind: Any) -> Callable[[Any], Any]:
     return lambda instance: (kind, values(instance))
 
 
-# A slotted dataclass's own way of pickling costs several times as much, on every update.
+def _as_bytes(array: np.ndarray) -> Any:
+    """A row of numbers arrives read-only."""
+    if array.ndim == 1 and array.dtype.kind in "fiub":
+        return np.frombuffer, (array.tobytes(), array.dtype.str)
+    return array.__reduce__()
+
+
+# A slotted dataclass's own way of pickling, and NumPy's, costs several times as much, on every update.
 _FREQUENT = (
     Update,
     Health,
@@ -99,6 +108,7 @@ _FREQUENT = (
     SlideTrack,
 )
 _REDUCERS: dict[type, Any] = {kind: _by_constructor(kind) for kind in _FREQUENT}
+_REDUCERS[np.ndarray] = _as_bytes
 
 
 def frame(message: object) -> bytes:

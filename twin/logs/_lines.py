@@ -46,8 +46,9 @@ class TextFile:
                 file.readline(LONGEST_LINE + 1)
             line = skip + 1
             while text := file.read(characters):
-                # A power cut leaves zeros where the last rows should be.
-                text = (text + file.readline(LONGEST_LINE + 1)).replace("\0", "")
+                text += file.readline(LONGEST_LINE + 1)
+                if "\0" in text:  # a power cut leaves zeros where the last rows should be
+                    text = text.replace("\0", "")
                 self._refuse_long_lines(text, line)
                 lines = text.split("\n")
                 if not lines[-1]:
