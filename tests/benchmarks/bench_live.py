@@ -5,7 +5,6 @@ import contextlib
 import io
 import os
 import random
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -26,8 +25,10 @@ from twin.core import Condition, Kind, Report
 from twin.runtime import Twin, serve
 from twin.settings import load_site
 
-STOPS = 300
+STOPS = 600
 CLIENT = Path(__file__).parents[1] / "soak/client.py"
+# In a plant, clients and browser run on other machines; here they get one core, at low priority.
+ASIDE = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), "nice", "-n", "10"]
 BROWSER = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--remote-debugging-port=0"]
 BROWSER += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 BROWSER += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
@@ -60,25 +61,19 @@ async def stop_request(folder):
     alone, others = await stop_delays(twin), []
     try:
         for _ in range(10):
-            others.append(
-                psutil.Popen(
-                    [sys.executable, CLIENT, f"opc.tcp://127.0.0.1:{site.opcua.port}"], stdout=subprocess.PIPE
-                )
-            )
+            client = [*ASIDE, sys.executable, CLIENT, f"opc.tcp://127.0.0.1:{site.opcua.port}"]
+            others.append(psutil.Popen(client, stdout=subprocess.PIPE))
             await asyncio.to_thread(others[-1].stdout.readline)
         others[0].suspend()
         page = [
-            shutil.which("chromium"),
+            *ASIDE,
+            "chromium",
             *BROWSER,
             f"--user-data-dir={folder / 'browser'}",
             f"http://127.0.0.1:{site.http.port}/",
         ]
         others.append(psutil.Popen(page, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
-        await asyncio.sleep(5)
-        # In a plant they run on other machines; here they at least yield the cores.
-        for process in [*others, *others[-1].children(recursive=True)]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.nice(10)
+        await asyncio.sleep(15)
         return alone, await stop_delays(twin)
     finally:
         for process in [child for other in others for child in (*other.children(recursive=True), other)]:
