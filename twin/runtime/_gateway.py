@@ -93,6 +93,7 @@ class Gateway:
         assert child.stdin and child.stdout and child.stderr
         complaints = asyncio.create_task(_log_lines(child.stderr))
         self._pipe = child.stdin
+        _widen(child.stdin)
         served = (Served(t.press, t.source.simulation is not None, t.folder) for t in self._twins.values())
         self._send(Setup(self._site, tuple(served)))
         self._send(self._health)
@@ -155,6 +156,15 @@ class Gateway:
     def _send(self, message: object) -> None:
         if self._pipe is not None and not self._pipe.is_closing():
             self._pipe.write(frame(message))
+
+
+def _widen(pipe: asyncio.StreamWriter) -> None:
+    """A busy event loop fills the pipe once a round, and several presses' updates outgrow its 64 kB."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError, ValueError):
+            fcntl.fcntl(pipe.get_extra_info("pipe"), fcntl.F_SETPIPE_SZ, 1 << 20)
 
 
 async def _log_lines(stream: asyncio.StreamReader) -> None:
