@@ -5,6 +5,7 @@ import contextlib
 import io
 import os
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -96,16 +97,17 @@ def load_of(twin, seconds):
 
 
 def holds(folder, *arguments):
-    """Whether nothing is dropped, and no warning raised, in 6 s of serving."""
+    """Whether nothing is dropped or stale, and no warning raised, in 6 s of serving."""
     with Running(Path(tempfile.mkdtemp(dir=folder)), *arguments, "--simulate") as twin:
         assert twin.opcua
-        time.sleep(3)  # what queued up while the gateway started
+        time.sleep(6)  # what queued up while the gateway started
         counts = ("dropped_samples_total", "dropped_records_total", "gateway_dropped_updates_total")
         before, said = [twin.metric(f"hypotwin_{name}") for name in counts], len(twin.output)
         time.sleep(6)
         after = [twin.metric(f"hypotwin_{name}") for name in counts]
         overloaded = twin.metric("hypotwin_alarm_active", kind="overload") or "WARNING" in twin.output[said:]
-        return after == before and not overloaded
+        stale = re.search(r"(?m)^hypotwin_up\{.*\} 0", twin.get("/metrics"))
+        return after == before and not overloaded and not stale
 
 
 def highest(steps, works):
