@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 
 from tests.running import free_port
 
@@ -68,7 +69,8 @@ def run():
         most("scalars", (2000, 10_000)),
     )
     blocks = most("blocks", (100, 400))
-    slow, quick = (delivered(kind, 100, interval=1)["p99"] for kind in ("tutorial", "scalars"))
+    trials = [[delivered(kind, 100, interval=1)["p99"] for kind in ("tutorial", "scalars")] for _ in range(5)]
+    slow, quick = map(median, zip(*trials, strict=True))
     return [
         ("Scalar updates a second: tutorial, node-opcua, ours", f"{tutorial:,.0f}, {node:,.0f}, {ours:,.0f}"),
         ("  times the tutorial (3)", f"{ours / tutorial:.1f}"),

@@ -157,7 +157,8 @@ class ShaftEstimator:
         """The estimate at any times not yet forgotten."""
         if self._pieces is None:
             self._pieces = self._blend()
-        table = self._pieces.take(self._knots.time.searchsorted(time, side="right"), axis=1)
+        piece = self._knots.time.searchsorted(time, side="right")
+        table = self._pieces.take(piece, axis=1, mode="wrap")  # none is out of range; this mode is fastest
         start, length, turn, a0, a1, a2, a3, speed, speed_rise, b0, b1, sigma, gap, time_sigma = table
         u = time - start
         known = u <= length

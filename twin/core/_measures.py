@@ -67,11 +67,9 @@ def measure(pattern: Pattern, passages: list[Passage], sums: Floats, totals: Flo
     judgeable = grid.covered(count) & (tightest <= 10 * base)
     results = []
     by_stroke = zip(passages, judgeable.tolist(), total.tolist(), figures.T.tolist(), strict=True)
-    for n, (passage, covered, samples, numbers) in enumerate(by_stroke):
-        trace = None
-        if samples:
-            angle, model = pattern.angles[passage.row], pattern.model[passage.row]
-            trace = Trace(angle, model, expected[n], deviation[n], spread[n], limit[n], speed[n], count[n])
+    bins = zip(expected, deviation, spread, limit, speed, count, strict=True)
+    for (passage, covered, samples, numbers), rows in zip(by_stroke, bins, strict=True):
+        trace = Trace(pattern.angles[passage.row], pattern.model[passage.row], *rows) if samples else None
         results.append(Measures(passage, trace, covered, *numbers))
     return results
 

@@ -1,6 +1,8 @@
 """Recent strokes as one mean residual for each blow, scaled so that noise is one in every direction."""
 
 from collections.abc import Sequence
+from math import hypot
+from statistics import median
 
 import numpy as np
 
@@ -43,6 +45,12 @@ class Evidence:
         return np.asarray((np.abs(values) / np.where(weights > 0, weights, np.inf)).max(axis=1))
 
 
+def _median(values: Floats) -> Floats:
+    """Along the first axis. On a few values `np.median` takes ten times as long."""
+    ordered = np.sort(values, axis=0)
+    return np.asarray(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
 def _summary(
     strokes: Sequence[Stroke], bins: list[int], slope: Floats, tolerance: float
 ) -> tuple[Floats, Floats, Floats, float, float, Floats]:
@@ -58,7 +66,7 @@ def _summary(
     filled = total > 0
     bends = np.diff(mean[filled], 2) * np.sqrt(total[filled][1:-1])
     variance = (
-        max(float(np.median(np.abs(bends))) * 1.48 / np.sqrt(6) if bends.size else 0, tolerance / 50) ** 2
+        max(float(_median(np.abs(bends))) * 1.48 / np.sqrt(6) if bends.size else 0, tolerance / 50) ** 2
     )
     if (repeats := int(seen.sum() - filled.sum())) > 8:
         variance = max(
@@ -72,5 +80,5 @@ def _summary(
     steps = np.abs(np.diff(np.interp(np.arange(mean.size), np.flatnonzero(filled), mean[filled])))
     placing = np.maximum(np.append(steps, 0), np.append(0, steps)) ** 2 / 12
     weight = filled / np.sqrt(variance / np.maximum(total, 1) + 4 * angle_variance + placing)
-    doubt = float(np.median([np.hypot(s.angle_sigma, s.time_sigma * s.speed) for s in strokes]))
-    return mean, mean_speed, weight, doubt, floor, 4 * np.median(angle_error, axis=0)
+    doubt = median(hypot(s.angle_sigma, s.time_sigma * s.speed) for s in strokes)
+    return mean, mean_speed, weight, doubt, floor, 4 * _median(angle_error)
