@@ -109,10 +109,11 @@ class Certificates:
         certificate = x509.load_der_x509_certificate(der)
         if certificate in self.listed("trusted").values():
             return certificate.not_valid_before_utc <= datetime.now(UTC) <= certificate.not_valid_after_utc
+        rejected = self.listed("rejected")
+        if certificate in rejected.values():
+            return False  # a client that keeps trying must not keep the disk busy
         with suppress(InputError, OSError):
-            for old in sorted(self.listed("rejected"), key=lambda path: path.stat().st_mtime)[
-                : 1 - _MOST_REJECTED
-            ]:
+            for old in sorted(rejected, key=lambda path: path.stat().st_mtime)[: 1 - _MOST_REJECTED]:
                 old.unlink()
             self.file(certificate, "rejected")
         return False
