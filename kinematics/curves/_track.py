@@ -70,7 +70,7 @@ class Track:
         return np.linspace(0, tau * turns, count + 1)
 
     def point(self, angle: ArrayLike) -> Floats:
-        return self.curve.point(angle) - self.curve.sphere_height * _UP
+        return np.asarray(self.curve.point(angle) - self.curve.sphere_height * _UP)
 
     def normal(self, angle: ArrayLike) -> Floats:
         """At a cusp, the normal with which the curve leaves it."""

@@ -74,7 +74,7 @@ class EllipticalGear:
 
     def tooth_arc(self, tooth: ArrayLike) -> Floats:
         """The s of a tooth's middle at z = 0, placed so that two equal gears mesh tooth in gap."""
-        return (np.asarray(tooth) + (0.0 if self.teeth % 2 else 0.25)) * self.transverse_pitch
+        return np.asarray((np.asarray(tooth) + (0.0 if self.teeth % 2 else 0.25)) * self.transverse_pitch)
 
     def rack(self, tooth: ArrayLike, side: ArrayLike, u: ArrayLike, z: ArrayLike) -> tuple[Floats, Floats]:
         """A point of the rack's surface and its normal into the rack; x, y, z on the last axis."""

@@ -88,7 +88,7 @@ class Teeth:
             fall = misses[-1] - misses[-2]
             low, high = high, high - misses[-1] * (high - low) / np.where(fall == 0, np.inf, fall)
             misses.append(self.gear.pitch.height(*self._cut(high))[0] / self.gear.module - ADDENDUM)
-        return high
+        return np.asarray(high)
 
     def _undercut_crossings(self) -> tuple[Floats, Floats]:
         """The u at which the fillet ends and the flank begins: both 0, unless the fillet cuts the flank."""

@@ -45,7 +45,7 @@ class PitchEllipse:
         return np.asarray(1j * self.radius(angle) * np.exp(-1j * angle))
 
     def bending_radius(self, angle: Floats) -> Floats:
-        return self.semi_minor**2 / self.semi_major / np.sin(self._slant(angle)) ** 3
+        return np.asarray(self.semi_minor**2 / self.semi_major / np.sin(self._slant(angle)) ** 3)
 
     def arc(self, angle: Floats) -> Floats:
         """s(θ), from θ = 0."""

@@ -48,7 +48,7 @@ class Evidence:
 def _median(values: Floats) -> Floats:
     """Along the first axis. On a few values the overhead of `np.median` outweighs the work."""
     ordered = np.sort(values, axis=0)
-    return np.asarray(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+    return np.asarray((ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2)
 
 
 def _summary(
