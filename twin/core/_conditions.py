@@ -11,6 +11,7 @@ def conditions_of(press: Press) -> tuple[Condition, ...]:
     devices = dict.fromkeys(press.device_name(channel) for channel in press.channels)
     return (
         *(Condition(kind, slide) for slide in press.sensors for kind in _OF_A_SLIDE),
+        *(Condition(Kind.NOT_JUDGING, slide) for slide in press.sensors),
         *(Condition(Kind.DEVICE_LOST, device=device) for device in devices),
         *(Condition(kind) for kind in Kind if kind not in (*_OF_A_SLIDE, Kind.DEVICE_LOST)),
     )

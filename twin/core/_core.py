@@ -112,7 +112,7 @@ class Core:
         return Snapshot(
             time=self._time,
             shaft=shaft,
-            slides=self._latest.slides(now, shaft, counters),
+            slides=self._latest.slides(now, shaft, counters, [watch.last_stroke for watch in self._slides]),
             counters=Counters(
                 *(sum(getattr(c, name) for c in counters) for name in ("strokes", "good", "bad"))
             ),

@@ -67,6 +67,8 @@ class Comparator:
         corrupt = self._implausible(readings, deviation, limit)
         measured[corrupt] = deviation[corrupt] = np.nan
         status[np.isnan(measured)] = Status.FLAGGED.value
+        conclusive = (limit <= 2 * base) | (np.abs(deviation) > limit)
+        conclusive &= status == Status.GOOD.value
         tracks = [
             SlideTrack(
                 slide,
@@ -77,6 +79,7 @@ class Comparator:
                 limit[n],
                 engaged[n],
                 status[n],
+                conclusive[n],
             )
             for slide, n in readings.spans.items()
         ]

@@ -3,7 +3,7 @@
 import math
 from math import nan, tau
 
-from twin.core._results import ShaftTrack, SlideTrack, Status
+from twin.core._results import ShaftTrack, SlideTrack, Status, Stroke
 from twin.core._snapshot import Counters, ShaftValues, SlideValues
 from twin.settings import Press
 
@@ -34,7 +34,9 @@ class Latest:
             time, angle, status, speed, acceleration, Status.GOOD, None if status else turn, running
         )
 
-    def slides(self, now: float, shaft: ShaftValues, counters: list[Counters]) -> tuple[SlideValues, ...]:
+    def slides(
+        self, now: float, shaft: ShaftValues, counters: list[Counters], strokes: list[Stroke | None]
+    ) -> tuple[SlideValues, ...]:
         models: list[tuple[float, float, float, bool]] = [(nan, nan, nan, False)] * len(counters)
         if not shaft.angle_status:
             motion = self._press.law.motion(shaft.angle, shaft.speed, shaft.acceleration)
@@ -45,7 +47,11 @@ class Latest:
             zip(models, counters, strict=True), 1
         ):
             sensor = self._sensor(slide, now, shaft.angle_status)
-            values.append(SlideValues(slide, position, velocity, acceleration, engaged, *sensor, counted))
+            last = strokes[slide - 1]
+            judged = (last.verdict, last.detectable_shift, last.reason) if last else (None, nan, None)
+            values.append(
+                SlideValues(slide, position, velocity, acceleration, engaged, *sensor, counted, *judged)
+            )
         return tuple(values)
 
     def cams(self, shaft: ShaftValues) -> tuple[bool, ...]:

@@ -12,7 +12,7 @@ from twin.core._confirm import Confirmation
 from twin.core._drift import Drift
 from twin.core._grid import StrokeGrid
 from twin.core._measures import Measures, Passage
-from twin.core._results import Condition, Kind, SlideTrack, Status, Stroke, Verdict
+from twin.core._results import Condition, Kind, Reason, SlideTrack, Status, Stroke, Verdict
 from twin.core._snapshot import Counters
 from twin.settings import Press
 
@@ -42,6 +42,8 @@ class SlideWatch:
             self._thresholds.append(_Threshold(press, Condition(Kind.DEVIATION_WARNING, slide), margin))
         self._drifting = Condition(Kind.DRIFT, slide)
         self.strokes = self.good = self.bad = 0
+        self.last_stroke: Stroke | None = None
+        self._has_sensor = slide in press.sensors
         self.use(None)
         self._set_up = False
         self._unjudged: Passage | None = None
@@ -110,6 +112,18 @@ class SlideWatch:
         passage, shift = measures.passage, measures.dead_centre_deviation
         watched = not self._set_up and passage is not self._unjudged
         verdict = Verdict.NOT_JUDGED
+        detectable = measures.dead_centre_limit + _DEAD_CENTRE_SIGMAS * measures.dead_centre_sigma
+        reason: Reason | None = None
+        if not watched:
+            reason = Reason.SET_UP
+        elif measures.trace is None:
+            reason = Reason.NO_READINGS if self._has_sensor else Reason.NO_SENSOR
+        elif not measures.covered or not math.isfinite(detectable):
+            reason = Reason.DEAD_CENTRE_UNSEEN
+        elif detectable > 2 * measures.dead_centre_limit:
+            reason = Reason.POOR_TIMING
+        elif abs(shift) > measures.dead_centre_limit:
+            reason = Reason.AT_THE_LIMIT
         if watched:
             for threshold in self._thresholds:
                 limit = measures.dead_centre_limit - threshold.margin
@@ -118,35 +132,38 @@ class SlideWatch:
                 elif measures.covered and threshold.passed_in is not passage:
                     self._calm_down(threshold, measures)
             if self._alarm.passed_in is passage:
-                verdict = Verdict.BAD
-            elif measures.covered:
+                verdict, reason = Verdict.BAD, None
+            elif reason is None:
                 verdict = Verdict.GOOD
             self._follow_drift(measures)
         self.strokes += 1
         blow = passage.row % len(self._drifts)
         self.good += verdict is Verdict.GOOD
         self.bad += verdict is Verdict.BAD
+        self.last_stroke = Stroke(
+            slide=self.slide,
+            point=self._grid.blows[blow].point,
+            blow=self._grid.blow_numbers[blow],
+            number=self.strokes,
+            time=passage.time,
+            end=passage.end,
+            verdict=verdict,
+            speed=passage.speed,
+            forming_speed=passage.forming_speed,
+            dead_centre=measures.dead_centre,
+            dead_centre_deviation=shift,
+            dead_centre_angle=measures.dead_centre_angle,
+            peak=measures.peak,
+            rms=measures.rms,
+            angle_sigma=measures.angle_sigma,
+            time_sigma=measures.time_sigma,
+            trace=measures.trace,
+            dead_centre_sigma=measures.dead_centre_sigma,
+            detectable_shift=detectable if math.isfinite(detectable) else math.nan,
+            reason=reason,
+        )
         self._deliver(
-            Stroke(
-                slide=self.slide,
-                point=self._grid.blows[blow].point,
-                blow=self._grid.blow_numbers[blow],
-                number=self.strokes,
-                time=passage.time,
-                end=passage.end,
-                verdict=verdict,
-                speed=passage.speed,
-                forming_speed=passage.forming_speed,
-                dead_centre=measures.dead_centre,
-                dead_centre_deviation=shift,
-                dead_centre_angle=measures.dead_centre_angle,
-                peak=measures.peak,
-                rms=measures.rms,
-                angle_sigma=measures.angle_sigma,
-                time_sigma=measures.time_sigma,
-                trace=measures.trace,
-                dead_centre_sigma=measures.dead_centre_sigma,
-            ),
+            self.last_stroke,
             # At a speed never taught, the speed itself is the likeliest cause of what stays within the limit.
             verdict is Verdict.BAD or self._taught[0] <= passage.speed <= self._taught[1],
         )

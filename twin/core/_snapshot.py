@@ -1,8 +1,9 @@
 """The press at one moment, for screens and SCADA."""
 
+import math
 from dataclasses import dataclass
 
-from twin.core._results import Alarm, Finding, Level, Status, Stop
+from twin.core._results import Alarm, Finding, Level, Reason, Status, Stop, Verdict
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +49,12 @@ class SlideValues:
     limit: float
     deviation_status: Status
     counters: Counters
+    verdict: Verdict | None = None
+    """Of the last stroke in this run; None before the first."""
+    detectable_shift: float = math.nan
+    """Of that stroke."""
+    reason: Reason | None = None
+    """Why that stroke was not judged."""
 
 
 @dataclass(frozen=True, slots=True)

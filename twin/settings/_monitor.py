@@ -27,7 +27,7 @@ class MonitorSettings(Options):
     stopping_angle: Angle | None = Field(None, gt=0)
     stop: Literal["never", "at-once", "when-open"] = "never"
     stop_on: tuple[
-        Literal["deviation", "overspeed", "underspeed", "reverse-rotation", "device-lost"], ...
+        Literal["deviation", "overspeed", "underspeed", "reverse-rotation", "device-lost", "not-judging"], ...
     ] = (
         "deviation",
         "overspeed",
