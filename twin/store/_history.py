@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from twin.core import Alarm, Condition, Kind, Trace, Verdict
+from twin.core import Alarm, Condition, Kind, Reason, Trace, Verdict
 from twin.store._schema import STATE_FILE, connect
 
 
@@ -30,6 +30,9 @@ class StrokeRow:
     dead_centre_angle: float
     peak: float
     rms: float
+    detectable_shift: float = math.nan
+    """NaN where it was not measured, and for strokes stored in format version 1."""
+    reason: Reason | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,10 +79,7 @@ class History:
         newest_first: bool = False,
     ) -> list[StrokeRow]:
         rows = self._page(f"strokes WHERE slide = {slide:d} AND", start, end, after, limit, newest_first)
-        return [
-            StrokeRow(id, time, slide, point, number, Verdict(verdict), *map(_number, values))
-            for id, time, slide, point, number, verdict, *values in rows
-        ]
+        return [_stroke(row) for row in rows]
 
     def journal(
         self,
@@ -125,6 +125,13 @@ class History:
 
 def _number(value: float | None) -> float:
     return math.nan if value is None else value
+
+
+def _stroke(row: tuple[Any, ...]) -> StrokeRow:
+    stored = dict(zip((field.name for field in fields(StrokeRow)), row, strict=False))  # version 1 has fewer
+    verdict, reason = Verdict(stored.pop("verdict")), stored.pop("reason", None)
+    numbers: dict[str, Any] = {name: _number(value) for name, value in stored.items()}
+    return StrokeRow(**numbers, verdict=verdict, reason=Reason(reason) if reason else None)
 
 
 def _entry(row: tuple[Any, ...]) -> JournalRow:

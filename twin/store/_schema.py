@@ -6,11 +6,9 @@ from pathlib import Path
 from twin._errors import InputError
 
 STATE_FILE = "state.sqlite"
-VERSION = 1
 
 # Times are Unix seconds; all else is SI. NULL stands for "not measured".
-_TABLES = f"""
-BEGIN;
+_VERSION_1 = """
 CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE strokes (
     id INTEGER PRIMARY KEY, time REAL NOT NULL, slide INTEGER NOT NULL, point INTEGER NOT NULL,
@@ -27,12 +25,18 @@ CREATE INDEX journal_by_time ON journal (time);
 CREATE TRIGGER journal_keeps BEFORE DELETE ON journal BEGIN SELECT RAISE(ABORT, 'append only'); END;
 CREATE TRIGGER journal_stands BEFORE UPDATE ON journal BEGIN SELECT RAISE(ABORT, 'append only'); END;
 CREATE TABLE captures (alarm INTEGER PRIMARY KEY, stroke TEXT NOT NULL);
-PRAGMA user_version = {VERSION};
-COMMIT;
 """
+# New columns go last, so that a reader can take an older file as it is.
+_VERSION_2 = """
+ALTER TABLE strokes ADD COLUMN detectable_shift REAL;
+ALTER TABLE strokes ADD COLUMN reason TEXT;
+"""
+_MIGRATIONS = (_VERSION_1, _VERSION_2)
+VERSION = len(_MIGRATIONS)
 
 
 def connect(folder: Path, *, create: bool = False) -> sqlite3.Connection:
+    """Open the file to read it as it is, or with `create` to write it in the newest version."""
     path = folder / STATE_FILE
     uri = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'ro'}"
     connection = None
@@ -46,8 +50,10 @@ def connect(folder: Path, *, create: bool = False) -> sqlite3.Connection:
             # The write-ahead log lets the gateway read while the monitor writes, and survives a kill.
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA cache_size = -256")  # kB; appending touches only the last pages
-            if version == 0:
-                connection.executescript(_TABLES)
+            if version < VERSION:
+                # One transaction holds the changes and the number, so a crash leaves the old version whole.
+                changes = "".join(_MIGRATIONS[version:])
+                connection.executescript(f"BEGIN; {changes} PRAGMA user_version = {VERSION}; COMMIT;")
     except sqlite3.Error as error:
         if connection is not None:
             connection.close()

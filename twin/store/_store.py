@@ -14,7 +14,7 @@ from twin.store._schema import STATE_FILE, connect
 
 _MOST_WAITING = 100_000
 _MOST_CAPTURES = 2000
-_STROKE = f"INSERT INTO strokes VALUES (NULL{', ?' * 12})"
+_STROKE = f"INSERT INTO strokes VALUES (NULL{', ?' * 14})"
 _JOURNAL = f"INSERT INTO journal VALUES (NULL{', ?' * 15})"
 _CAPTURE = "INSERT OR REPLACE INTO captures VALUES (?, ?)"
 _Row = tuple[str, tuple[object, ...]]
@@ -162,7 +162,8 @@ def _stroke_row(stroke: Stroke, wall_offset: float) -> _Row:
     return _STROKE, (
         *(stroke.time + wall_offset, stroke.slide, stroke.point, stroke.number, str(stroke.verdict)),
         *(stroke.speed, stroke.forming_speed, stroke.dead_centre, stroke.dead_centre_deviation),
-        *(stroke.dead_centre_angle, stroke.peak, stroke.rms),
+        *(stroke.dead_centre_angle, stroke.peak, stroke.rms, stroke.detectable_shift),
+        stroke.reason and str(stroke.reason),
     )
 
 
