@@ -111,7 +111,7 @@ def gear(
     pressure_angle: Annotated[str, typer.Option(help="In the normal section.")] = "20 deg",
     backlash: Annotated[str, typer.Option(help="Of the pair, along the pitch curve.")] = "0 mm",
     face_width: Annotated[str | None, typer.Option(help="Default: 10 modules.")] = None,
-    bore: Annotated[str | None, typer.Option(help="The diameter of the STL's bore.")] = None,
+    bore: Annotated[str | None, typer.Option(help="The diameter of the bore, at the pivot.")] = None,
     hob_radius: Annotated[str | None, typer.Option(help="Pitch radius. Default: 15 modules.")] = None,
     hob_starts: Annotated[int, typer.Option(help="The number of threads.")] = 1,
     hob_hand: Annotated[Side, typer.Option(help="The hand of the hob's thread.")] = Side.right,

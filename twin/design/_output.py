@@ -114,23 +114,44 @@ def csv(columns: Mapping[str, ArrayLike]) -> bytes:
     return file.getvalue()
 
 
+@dataclass(frozen=True)
+class Circle:
+    """A true circle, which CAM can drill and CAD can snap to. With no radius, a point."""
+
+    centre: complex = 0j
+    radius: float = 0.0
+
+
 def dxf(layers: Mapping[str, Sequence[Any]]) -> bytes:
-    """Polylines by layer, in millimetres, from complex points or rows of x, y, z in metres."""
+    """By layer, `Circle`s and polylines of complex points or rows of x, y, z. From metres to millimetres."""
     from ezdxf.filemanagement import new
 
     drawing = new("R2010", units=4)
-    for colour, (layer, lines) in enumerate(layers.items()):
+    drawing.header["$PDMODE"] = 2  # points show as crosses, not as single pixels
+    for colour, (layer, shapes) in enumerate(layers.items()):
         drawing.layers.add(layer, color=colour % 7 + 1)
-        for line in (line * 1e3 for line in lines if len(line) > 1):
-            closed = bool(np.allclose(line[0], line[-1], rtol=0, atol=1e-6))
-            line, space, style = line[:-1] if closed else line, drawing.modelspace(), {"layer": layer}
-            if line.ndim == 1:
-                space.add_lwpolyline(zip(line.real, line.imag, strict=True), close=closed, dxfattribs=style)
-            else:
-                space.add_polyline3d(line.tolist(), close=closed, dxfattribs=style)
+        for shape in shapes:
+            _add(drawing.modelspace(), shape, {"layer": layer})
     file = io.StringIO()
     drawing.write(file)
     return file.getvalue().encode()
+
+
+def _add(space: Any, shape: Any, style: dict[str, str]) -> None:
+    if isinstance(shape, Circle):
+        centre = (shape.centre.real * 1e3, shape.centre.imag * 1e3)
+        if shape.radius:
+            space.add_circle(centre, shape.radius * 1e3, dxfattribs=style)
+        else:
+            space.add_point(centre, dxfattribs=style)
+    elif len(shape):
+        rows = np.column_stack([shape.real, shape.imag]) * 1e3 if shape.ndim == 1 else shape * 1e3
+        closed = bool(np.allclose(rows[0], rows[-1], rtol=0, atol=1e-6))
+        if np.ptp(rows, axis=0).max() < 1e-6:
+            space.add_point(rows[0].tolist(), dxfattribs=style)
+        else:
+            add = space.add_lwpolyline if shape.ndim == 1 else space.add_polyline3d
+            add((rows[:-1] if closed else rows).tolist(), close=closed, dxfattribs=style)
 
 
 def stl(triangles: Floats) -> bytes:

@@ -2,14 +2,14 @@
 
 from math import degrees, tau
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kinematics.couplings import CouplingMotion
 from twin._errors import InputError
 from twin._text import read_text
-from twin.design._output import Result, blaming, csv, dxf, plots, trace
+from twin.design._output import Circle, Result, blaming, csv, dxf, plots, trace
 from twin.settings._drive import LinkCouplingTable
 from twin.settings._files import choose, parse_toml
 
@@ -56,11 +56,16 @@ def coupling(path: Path, stage: int | None, offset: tuple[float, float] | None) 
         "disc_y_mm": motion.disc_centre.imag * 1e3,
         "disc_deg": np.degrees(motion.disc_angle),
     }
-    links = list(np.column_stack([motion.half_pins[0], motion.disc_pins[0]]))
-    writers = {
-        ".csv": lambda: csv(columns),
-        ".dxf": lambda: dxf({"LINKS": links, "DISC_PATH": [motion.disc_centre]}),
+    half, disc = motion.half_pins[0], motion.disc_pins[0]
+    layers: dict[str, list[Any]] = {
+        "LINKS": list(np.column_stack([half, disc])),
+        "DISC_PATH": [motion.disc_centre],
+        "DRIVING_HALF": [np.array([half[0], 0, half[1]])],
+        "DRIVEN_HALF": [np.array([half[2], linkage.offset, half[3]])],
+        "SHAFTS": [Circle(), Circle(linkage.offset)],
+        "PINS": [Circle(pin) for pin in (*half, *disc)],
     }
+    writers = {".csv": lambda: csv(columns), ".dxf": lambda: dxf(layers)}
     return Result(facts, writers | plots(lambda figure: _draw(figure, motion, linkage.offset)))
 
 

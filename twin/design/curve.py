@@ -63,7 +63,10 @@ def curves(
         "curves": rows,
         "equidistants": equidistants,
     }
-    layers = {f"CURVE_{n}_OFFSET_{degrees(offset):g}": [points] for n, offset, _, points in drawn}
+    layers: dict[str, list[Any]] = {}
+    for number, offset, _, points in drawn:
+        layers.setdefault(f"CURVE_{number}_OFFSET_{degrees(offset):g}", []).append(points)
+    layers["SPHERE_CENTRE"] = [origin[None]]
     writers = {".csv": lambda: _table(drawn), ".dxf": lambda: dxf(layers)}
     return Result(facts, writers | plots(lambda figure: _draw(figure, drawn, first.kind, origin)))
 

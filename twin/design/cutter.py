@@ -23,7 +23,7 @@ from kinematics.cutters import (
 )
 from twin._errors import InputError
 from twin._text import read_text
-from twin.design._output import Result, blaming, circle, csv, dxf, plots, trace
+from twin.design._output import Circle, Result, blaming, circle, csv, dxf, plots, trace
 from twin.settings._drive import Point
 from twin.settings._files import load
 
@@ -140,10 +140,25 @@ def cutter(job: Job, family: bool) -> Result:
                 "TOOL": tool.edges,
                 "PART": [rolling.to_tool(job.profile.outline()[0], np.zeros(1))],
                 "NOT_GENERATED": [rolling.to_tool(points, np.zeros(1)) for points in missed],
+                **_datums(rolling, job.profile.outline()[0]),
             }
         ),
     }
     return Result(facts, writers | plots(lambda figure: _draw(figure, job, rolling, tool, family)))
+
+
+def _datums(rolling: Rolling, outline: Any) -> dict[str, list[Any]]:
+    """The axes and the two curves that roll on each other, at φ = 0. Without them a profile has no place."""
+    start, radius = np.zeros(1), rolling.rolling_radius
+    line = 1j * np.array([outline.imag.min(), outline.imag.max()])
+    layers: dict[str, list[Any]] = {"TOOL_ROLLING": [line], "PART_ROLLING": [rolling.to_tool(line, start)]}
+    if rolling.part_turns:
+        axis = complex(rolling.to_tool(np.zeros(1, dtype=np.complex128), start)[0])
+        layers |= {"PART_AXIS": [Circle(axis)], "PART_ROLLING": [Circle(axis, radius)]}
+    if not isinstance(rolling, Rack):
+        radius = rolling.tool_radius if isinstance(rolling, Shaper) else radius
+        layers |= {"TOOL_AXIS": [Circle()], "TOOL_ROLLING": [Circle(radius=radius)]}
+    return layers
 
 
 def _draw(figure: "Figure", job: Job, rolling: Rolling, tool: Cutter, family: bool) -> None:

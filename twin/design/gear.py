@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kinematics import GeometryError
 from kinematics.gears import EllipticalGear, Hob, Teeth
-from twin.design._output import Result, csv, dxf, plots, stl, trace
+from twin.design._output import Circle, Result, circle, csv, dxf, plots, stl, trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,6 +18,8 @@ _SIDES = np.array([-1, 1])[:, None]
 def gear(hob: Hob, face_width: float, bore: float) -> Result:
     wheel = hob.gear
     pitch, e, teeth = wheel.pitch, wheel.eccentricity, Teeth(wheel)
+    if bore >= (room := 2 * float(np.abs(teeth.outline).min())):
+        raise GeometryError("bore", f"must be less than {room * 1e3:.4g} mm, or it breaks into the teeth")
     margin = wheel.undercut_margin(np.linspace(-face_width / 2, face_width / 2, 21)).min(axis=(1, 2))
     where = np.arange(wheel.teeth)[:, None, None], _SIDES, teeth.flank_u[..., ::4]
     by_rack, angles = wheel.flank(*where)
@@ -44,12 +47,14 @@ def gear(hob: Hob, face_width: float, bore: float) -> Result:
     }
     outline = np.append(teeth.outline, teeth.outline[0])
     ellipse = pitch.point(np.linspace(0, tau, 721))
+    layers: dict[str, list[Any]] = {"TEETH": [outline], "PITCH": [ellipse], "PIVOT": [Circle()]}
+    layers |= {"BORE": [Circle(radius=bore / 2)]} if bore else {}
     writers = {
         ".csv": lambda: csv({"x_mm": outline.real * 1e3, "y_mm": outline.imag * 1e3}),
-        ".dxf": lambda: dxf({"TEETH": [outline], "PITCH": [ellipse]}),
+        ".dxf": lambda: dxf(layers),
         ".stl": lambda: stl(Teeth.solid(wheel, face_width, bore)),
     }
-    return Result(facts, writers | plots(lambda figure: _draw(figure, hob, outline, ellipse)))
+    return Result(facts, writers | plots(lambda figure: _draw(figure, hob, outline, ellipse, bore)))
 
 
 def flank_table(wheel: EllipticalGear, face_width: float) -> bytes:
@@ -91,12 +96,14 @@ def _thread(hob: Hob) -> tuple[Any, Any]:
     return hob.axial_section(np.repeat([-1, 1], u.size), np.append(u, u[::-1]))
 
 
-def _draw(figure: "Figure", hob: Hob, outline: Any, ellipse: Any) -> None:
+def _draw(figure: "Figure", hob: Hob, outline: Any, ellipse: Any, bore: float) -> None:
     pair = figure.add_subplot(1, 3, (1, 2), xlabel="y (mm)", ylabel="−x (mm)", title="The pair at θ = 0")
     for shift, colour in ((0.0, "C0"), (2 * hob.gear.pitch.semi_major, "C1")):
         trace(pair, outline / 1j + shift, colour, lw=1)
         trace(pair, ellipse / 1j + shift, "C7-.", lw=0.5)
         trace(pair, np.array([shift + 0j]), colour + "+")
+        if bore:
+            trace(pair, circle(bore / 2) + shift, colour, lw=1, gid=f"bore-{colour}")
     axes = figure.add_subplot(133, xlabel="axial (mm)", ylabel="radius (mm)", title="Hob: one thread space")
     axial, radius = _thread(hob)
     trace(axes, axial + 1j * radius, "k")

@@ -11,7 +11,7 @@ import numpy as np
 from kinematics import SphericalHypocycloid
 from kinematics.sizing import Candidate, Sizing, largest_slide, point_offsets, satellites_fit, search, size
 from twin._errors import InputError
-from twin.design._output import Result, circle, csv, dxf, plots
+from twin.design._output import Circle, Result, csv, dxf, plots
 from twin.settings import Press, parse_press
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def sized(
     columns = {f"slide_{n}_mm": row * 1e3 for n, row in enumerate(positions, 1)}
     writers = {
         ".csv": lambda: csv({"angle_deg": np.degrees(angles), **columns}),
-        ".dxf": lambda: dxf(_layers(sizing, angles, positions)),
+        ".dxf": lambda: dxf(_layers(sizing, slides, angles, positions)),
         ".toml": lambda: _press_file(press, sizing, facts).encode(),
     }
     return Result(facts, writers | plots(lambda figure: _draw(figure, sizing, angles, positions, facts)))
@@ -130,16 +130,24 @@ def _row(number: int, candidate: Candidate) -> dict[str, Any]:
     }
 
 
-def _layers(sizing: Sizing, angles: Any, positions: Any) -> dict[str, list[Any]]:
+def _layers(sizing: Sizing, slides: Slides, angles: Any, positions: Any) -> dict[str, list[Any]]:
     law = sizing.law
     if not isinstance(law, SphericalHypocycloid):
         return {"TIMING": [np.degrees(angles) / 1e3 + 1j * row for row in positions]}
-    radius = law.curve.fixed_radius
-    return {
+    radius, directions = law.curve.fixed_radius, np.exp(1j * np.array(law.stations))
+    layers: dict[str, list[Any]] = {
         "TRACKS": [law.curve.point(angles, point.spin, point.carrier) for point in law.points],
-        "FIXED_WHEEL": [circle(radius)],
-        "STATIONS": [radius * np.exp(1j * at) + circle(radius / 50) for at in law.stations],
+        "FIXED_WHEEL": [Circle(radius=radius)],
+        "STATIONS": [Circle(radius * direction, radius / 50) for direction in directions],
+        "SHAFT": [Circle()],
     }
+    if slides.rim_width:
+        layers["RIM"] = [Circle(radius=radius + side * slides.rim_width / 2) for side in (-1, 1)]
+    if slides.diameter:
+        side = 1 if slides.placement == "outside" else -1
+        distance = radius + side * (slides.rim_width + slides.diameter) / 2
+        layers["SLIDES"] = [Circle(distance * direction, slides.diameter / 2) for direction in directions]
+    return layers
 
 
 def _press_file(press: Press, sizing: Sizing, facts: dict[str, Any]) -> str:
