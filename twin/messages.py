@@ -47,6 +47,15 @@ class Teach:
 
     job: str = "default"
     strokes: int = 40
+    anyway: bool = False
+    """Keep the baseline even if the press changed during those strokes."""
+    replace: bool = True
+    """Whether a job that has this name already may be replaced."""
+
+
+@dataclass(frozen=True)
+class TeachResult:
+    """Ask how the last teach-in ended: what it absorbed, or why it was refused."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +88,16 @@ class ClearFaults:
 
 
 Command = (
-    Acknowledge | ResetCounters | SetTurn | SetUp | Teach | SelectJob | SetSpeed | InjectFault | ClearFaults
+    Acknowledge
+    | ResetCounters
+    | SetTurn
+    | SetUp
+    | Teach
+    | TeachResult
+    | SelectJob
+    | SetSpeed
+    | InjectFault
+    | ClearFaults
 )
 
 
@@ -96,6 +114,7 @@ __all__ = [
     "SetTurn",
     "SetUp",
     "Teach",
+    "TeachResult",
     "Update",
 ]
 

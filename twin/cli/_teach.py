@@ -1,16 +1,21 @@
 """`hypotwin teach`."""
 
+from math import degrees, isnan, pi
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from twin._errors import InputError
+from twin._text import read_text
 from twin.cli._columns import LogArgument, column_options
 from twin.cli._common import JsonOption, PressArgument, console, print_json
 
 if TYPE_CHECKING:
+    from twin.core import TeachIn
     from twin.logs import Columns
+
+_OF_A_FINDING = ("cause", "slide", "point", "size", "unit", "text")
 
 
 @column_options
@@ -20,44 +25,84 @@ def teach(
     out: Annotated[Path, typer.Option(help="The baseline file.")],
     job: Annotated[str | None, typer.Option(help="The job's name. Default: the file's.")] = None,
     as_json: JsonOption = False,
+    anyway: Annotated[
+        bool, typer.Option("--anyway", help="Teach even if the press changed in the log.")
+    ] = False,
     *,
     columns: "Columns",
 ) -> None:
-    """Learn a baseline from a log of the healthy machine."""
-    from math import pi
-
+    """Learn a baseline from a log of the healthy machine, and say what it absorbs."""
     from twin.cli._analyze import opened
-    from twin.core import Batch, Core, Teacher
+    from twin.core import Baseline, Batch, Core, Teacher
     from twin.store import save_baseline
 
     data = opened(press, log, None, columns)[0]
+    last = None
+    if out.is_file():
+        last = Baseline.from_json(read_text(out, most_bytes=200_000_000), f"{out} exists already")
     core, teacher = Core(data.press, live=False), Teacher(data.press)
     for batch in data.batches():
-        # Only the samples: a recording's commands and baselines are no part of the lesson.
+        # Only the samples: a recording's commands and baselines are no part of the teach-in.
         for stroke in core.feed(Batch(batch.samples, batch.now)).strokes:
             teacher.add(stroke)
     for stroke in core.finish().strokes:
         teacher.add(stroke)
     try:
-        baseline = teacher.baseline(job or out.stem)
+        taught = teacher.conclude(job or out.stem, last)
     except InputError as error:
         raise InputError(f"{log}: {error}") from None
-    save_baseline(out, baseline)
-    slides = [
-        {
-            "slide": slide,
-            "strokes": int(part.strokes.sum()),
-            "scatter_mm": float((part.scatter**2).mean() ** 0.5 * 1e3),
-            "slowest_rpm": float(part.slowest.mean() * 30 / pi),
-            "fastest_rpm": float(part.fastest.mean() * 30 / pi),
-        }
-        for slide, part in baseline.slides.items()
-    ]
-    notes = list(data.quality.remarks())
-    notes += [f"{teacher.left_out} strokes unlike the others were left out."] if teacher.left_out else []
+    if taught.objection and not anyway:
+        raise InputError(
+            f"{log}: {taught.objection}. Nothing was written. "
+            "Teach from a log of the warm, healthy press, or add --anyway"
+        )
+    save_baseline(out, taught.baseline)
+    notes = [*data.quality.remarks(), *taught.notes]
+    notes += [f"Taught although {taught.objection}."] if taught.objection else []
+    facts = _facts(taught)
     if as_json:
-        print_json({"baseline": str(out), "job": baseline.job, "slides": slides, "notes": notes})
+        print_json({"baseline": str(out), **facts, "notes": notes})
         return
     line = "slide {slide}: {strokes} strokes, scatter {scatter_mm:.4f} mm, "
     line += "for {slowest_rpm:.0f} to {fastest_rpm:.0f} rpm"
-    console().print(*(line.format(**slide) for slide in slides), *notes, f"Wrote {out}", sep="\n")
+    slides = (line.format(**slide) for slide in facts["slides"])
+    console().print(*slides, *taught.summary.lines(), *notes, f"Wrote {out}", sep="\n")
+
+
+def _facts(taught: "TeachIn") -> dict[str, Any]:
+    summary, slides = taught.summary, []
+    for slide in summary.slides:
+        part, since_last = taught.baseline.slides[slide.slide], None
+        if slide.since_last is not None and slide.last_limit is not None:
+            since_last = {
+                "dead_centre_mm": slide.since_last.dead_centre * 1e3,
+                "largest_mm": slide.since_last.largest * 1e3,
+                "largest_at_deg": degrees(slide.since_last.angle),
+                "last_limit_mm": slide.last_limit * 1e3,
+            }
+        slides.append(
+            {
+                "slide": slide.slide,
+                "strokes": int(part.strokes.sum()),
+                "scatter_mm": float((part.scatter**2).mean() ** 0.5 * 1e3),
+                "slowest_rpm": float(part.slowest.mean() * 30 / pi),
+                "fastest_rpm": float(part.fastest.mean() * 30 / pi),
+                "dead_centre_mm": slide.absorbed.dead_centre * 1e3,
+                "largest_mm": slide.absorbed.largest * 1e3,
+                "largest_at_deg": degrees(slide.absorbed.angle),
+                "speed_effect_mm": slide.speed_effect * 1e3,
+                "limit_mm": slide.limit * 1e3,
+                "widest_limit_mm": slide.widest_limit * 1e3,
+                "detectable_mm": None if isnan(slide.detectable_shift) else slide.detectable_shift * 1e3,
+                "since_last": since_last,
+            }
+        )
+    findings = {
+        key: [{name: getattr(one, name) for name in _OF_A_FINDING} for one in found]
+        for key, found in (("absorbed", summary.findings), ("since_last", summary.findings_since_last))
+    }
+    changes = [
+        {"slide": c.slide, "point": c.point, "course": c.course, "size_mm": c.size * 1e3, "text": c.text}
+        for c in taught.changes
+    ]
+    return {"job": taught.baseline.job, "slides": slides, **findings, "changes": changes}

@@ -32,7 +32,7 @@ from twin.core._results import (
     Verdict,
 )
 from twin.core._snapshot import Counters, ShaftValues, SlideValues, Snapshot
-from twin.core._teach import Teacher
+from twin.core._teach import Teacher, TeachIn
 from twin.core._tracks import merged
 
 __all__ = [
@@ -63,6 +63,7 @@ __all__ = [
     "Status",
     "Stop",
     "Stroke",
+    "TeachIn",
     "Teacher",
     "Trace",
     "UseBaseline",

@@ -1,17 +1,23 @@
 """What a healthy machine adds to its law, and how much that scatters."""
 
 import json
-from dataclasses import dataclass, fields
+import math
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from kinematics import Floats, Integers
 from twin._errors import InputError
+from twin.core._carry import Recalibration, carry
 from twin.core._grid import BINS, StrokeGrid
 from twin.settings import Press
 
 FORMAT, VERSION = "hypotwin-baseline", 1
+
+# Beyond these, a device was moved or exchanged, or the job was taught before the press was calibrated.
+_MOST_HEIGHT = 0.1  # of the travel
+_MOST_DEGREES, _MOST_MILLISECONDS = 5.0, 25.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,11 @@ class SlideBaseline:
     """How far the residual stands from its level: the part that may change at speeds never taught."""
     dead_centre_scatter: Floats
     strokes: Floats
+
+    def residual(self, speed: Floats) -> Floats:
+        """At the middle of each bin, for speeds by blow and bin."""
+        speed = speed.clip(self.slowest, self.fastest)
+        return np.asarray(sum(term * speed**power for power, term in enumerate(self.terms)))
 
     def expect(self, grid: StrokeGrid, row: Integers, place: Floats, speed: Floats) -> tuple[Floats, ...]:
         """The residual, its scatter, and an allowance for speeds outside those taught."""
@@ -53,17 +64,61 @@ class Baseline:
     job: str
     geometry: dict[str, Any]
     slides: dict[int, SlideBaseline]
+    remark: str = ""
+    """What `carried_to` has to say, if it carried this across a change that matters."""
 
     def misfit(self, press: Press) -> str | None:
-        """Why this baseline cannot serve `press`, or None if it can."""
+        """Why this baseline cannot be carried to `press`, or None if it can."""
         if missing := [slide for slide in press.sensors if slide not in self.slides]:
             return f"it was taught without slide {missing[0]}"
+        most = {
+            "zero (mm)": _MOST_HEIGHT * press.law.travel * 1e3,
+            "zero (deg)": _MOST_DEGREES,
+            "latency (ms)": _MOST_MILLISECONDS,
+        }
         for key, value in geometry_of(press).items():
-            if not _same(self.geometry.get(key), value):
-                if isinstance(value, list):
-                    return f"it was taught on another geometry: {key} differ"
-                return f"it was taught with {key} = {self.geometry.get(key)}, but the press file has {value}"
+            taught = self.geometry.get(key)
+            if _same(taught, value):
+                continue
+            if isinstance(value, list):
+                return f"it was taught on another geometry: {key} differ"
+            reason = f"it was taught with {key} = {taught}, but the press file has {value}"
+            limit = next((size for ending, size in most.items() if key.endswith(ending)), None)
+            if limit is None or not isinstance(taught, int | float):
+                return reason
+            if not abs(_moved(press, key, taught, value)) <= limit:
+                return f"{reason}; a change of more than {limit:.3g} is no recalibration"
         return None
+
+    def carried_to(self, press: Press) -> "Baseline":
+        """This baseline under the zeros and latencies of `press`, which must give no `misfit`."""
+        geometry = geometry_of(press)
+        moved = {
+            key: _moved(press, key, self.geometry[key], value)
+            for key, value in geometry.items()
+            if not _same(self.geometry[key], value)
+        }
+        if not moved or not press.sensors:
+            return self
+        slides, effect = {}, 0.0
+        for slide, mounting in press.sensors.items():
+            lag = moved.get(f"slide {slide} latency (ms)", 0.0) - moved.get("encoder latency (ms)", 0.0)
+            change = Recalibration(
+                height=mounting.direction * moved.get(f"slide {slide} zero (mm)", 0.0) * 1e-3,
+                encoder_angle=press.encoder.direction * math.radians(moved.get("encoder zero (deg)", 0.0)),
+                time=lag * 1e-3,
+            )
+            old = self.slides[slide]
+            slides[slide] = new = carry(old, change, press, slide)
+            effect = max(effect, np.abs(new.residual(old.fastest) - old.residual(old.fastest)).max())
+        # The files cannot tell a better calibration from a device that was moved and zeroed again.
+        remark = (
+            f"job {self.job!r} was carried across a recalibration: "
+            + ", ".join(f"{key} {size:+.4g}" for key, size in moved.items())
+            + ". If a sensor or the encoder was moved, that will show as a deviation: teach the job again"
+        )
+        matters = effect > press.monitor.tolerance / 4  # the least that the diagnosis would name
+        return replace(self, geometry=geometry, slides=slides, remark=remark if matters else "")
 
     def to_json(self) -> str:
         slides = {
@@ -113,6 +168,13 @@ def geometry_of(press: Press) -> dict[str, Any]:
         geometry[f"{name} direction"] = mounting.direction
         geometry[f"{name} latency (ms)"] = round(mounting.latency * 1e3, 6)
     return geometry
+
+
+def _moved(press: Press, key: str, taught: float, present: float) -> float:
+    """The change of a zero or a latency. Whole turns that the encoder cannot count are none."""
+    if key.endswith("(deg)") and math.isfinite(taught):
+        return math.remainder(present - taught, 360 * (press.encoder_turns if press.multi_turn else 1))
+    return present - taught
 
 
 def _same(taught: Any, present: Any) -> bool:

@@ -247,7 +247,7 @@ class Core:
     def _use(self, baseline: Baseline | None) -> None:
         if baseline is not None and (reason := baseline.misfit(self.press)):
             raise InputError(f"baseline {baseline.job!r} does not fit {self.press.source}: {reason}")
-        self.baseline = baseline
+        self.baseline = baseline = baseline and baseline.carried_to(self.press)
         self._comparator.use(baseline)
         self._diagnosis.restart()
         for watch in self._slides:

@@ -3,11 +3,13 @@
 import asyncio
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 from twin._errors import InputError
 from twin.core import (
     Acknowledge,
     Instruction,
+    Kind,
     ResetCounters,
     SetTurn,
     SetUp,
@@ -17,10 +19,27 @@ from twin.core import (
     Teacher,
     UseBaseline,
 )
-from twin.messages import ClearFaults, Command, CommandError, InjectFault, SelectJob, SetSpeed, Teach
+from twin.messages import (
+    ClearFaults,
+    Command,
+    CommandError,
+    InjectFault,
+    SelectJob,
+    SetSpeed,
+    Teach,
+    TeachResult,
+)
 from twin.runtime._source import Simulation
 from twin.settings import Press
 from twin.store import Jobs
+
+_HIDDEN_BY_TEACHING = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT)
+
+
+@dataclass(frozen=True)
+class _Teaching:
+    teacher: Teacher
+    command: Teach
 
 
 class Operator:
@@ -34,13 +53,14 @@ class Operator:
         tell: Callable[[Instruction | str], None],
     ) -> None:
         self._press, self._jobs, self._simulation, self._tell = press, jobs, simulation, tell
-        self._lesson: tuple[Teacher, Teach] | None = None
+        self._teach_in: _Teaching | None = None
         self._learning: asyncio.Task[None] | None = None
         self.job_names = jobs.names()
+        self.teach_result = "no teach-in has been made since the twin started"
 
     @property
     def teaching(self) -> float | None:
-        return self._lesson[0].progress(self._lesson[1].strokes) if self._lesson else None
+        return self._teach_in.teacher.progress(self._teach_in.command.strokes) if self._teach_in else None
 
     async def do(self, command: Command, snapshot: Snapshot, user: str) -> str:
         try:
@@ -56,22 +76,29 @@ class Operator:
                 case SetTurn():
                     return self._set_turn(command, snapshot)
                 case Teach():
-                    return self._teach(command)
+                    self.job_names = await asyncio.to_thread(self._jobs.names)
+                    return self._teach(command, snapshot)
+                case TeachResult():
+                    return self.teach_result
                 case SelectJob(job):
                     self.job_names = await asyncio.to_thread(self._jobs.names)
-                    self._tell(UseBaseline(await asyncio.to_thread(self._jobs.load, job) if job else None))
-                    return f"selected job {job!r}" if job else "selected no job"
+                    baseline = await asyncio.to_thread(self._jobs.load, job) if job else None
+                    self._tell(UseBaseline(baseline))
+                    remark = f"; {baseline.remark}" if baseline and baseline.remark else ""
+                    return f"selected job {job!r}{remark}" if job else "selected no job"
                 case _:
                     return self._simulate(command)
         except (InputError, ValueError) as error:
             raise CommandError(str(error)) from None
 
     def learn_from(self, strokes: Iterable[Stroke]) -> None:
-        if self._lesson is not None and self._learning is None:
+        if self._teach_in is not None and self._learning is None:
             for stroke in strokes:
-                self._lesson[0].add(stroke)
+                self._teach_in.teacher.add(stroke)
             if self.teaching == 1:
-                self._learning = asyncio.create_task(self._conclude(*self._lesson))
+                self._learning = asyncio.create_task(
+                    self._conclude(self._teach_in.teacher, self._teach_in.command)
+                )
 
     async def finish(self) -> None:
         """Wait for a baseline that is being worked out."""
@@ -94,7 +121,7 @@ class Operator:
         self._tell(command)
         return f"set the turn to {command.turn}"
 
-    def _teach(self, command: Teach) -> str:
+    def _teach(self, command: Teach, snapshot: Snapshot) -> str:
         if not (
             len(command.job.strip()) > 0 and len(command.job.encode()) <= 64 and command.job.isprintable()
         ):
@@ -102,21 +129,35 @@ class Operator:
         if not 3 <= command.strokes <= 100_000:
             raise CommandError("teaching takes from 3 to 100000 strokes")
         if self._learning is not None:
-            raise CommandError("the last lesson is still being stored; try again")
-        self._lesson = (Teacher(self._press), command)
-        return f"started teaching job {command.job!r} on {command.strokes} strokes"
+            raise CommandError("the last teach-in is still being stored; try again")
+        exists = command.job in self.job_names
+        if exists and not command.replace:
+            raise CommandError(f"job {command.job!r} exists already, and replacing it was not confirmed")
+        self._teach_in = _Teaching(Teacher(self._press), command)
+        standing = [finding.text for finding in snapshot.findings]
+        standing += [a.message for a in snapshot.alarms if a.active and a.kind in _HIDDEN_BY_TEACHING]
+        self.teach_result = f"started teaching job {command.job!r} on {command.strokes} strokes"
+        self.teach_result += ", to replace its baseline" if exists else ""
+        self.teach_result += f"; this will absorb: {'; '.join(standing)}" if standing else ""
+        return self.teach_result
 
     async def _conclude(self, teacher: Teacher, command: Teach) -> None:
         try:
-            baseline = await asyncio.to_thread(teacher.baseline, command.job)
-            await asyncio.to_thread(self._jobs.save, baseline)
+            last = await asyncio.to_thread(self._jobs.replaced_by, command.job)
+            taught = await asyncio.to_thread(teacher.conclude, command.job, last)
+            if taught.objection and not command.anyway:
+                raise InputError(taught.objection)
+            await asyncio.to_thread(self._jobs.save, taught.baseline)
             self.job_names = await asyncio.to_thread(self._jobs.names)
-            self._tell(UseBaseline(baseline))
-            self._tell(f"taught job {command.job!r}")
+            self._tell(UseBaseline(taught.baseline))
+            although = f" although {taught.objection}" if taught.objection else ""
+            lines = [*taught.summary.lines(), *(note.rstrip(".") for note in taught.notes)]
+            self.teach_result = f"taught job {command.job!r}{although}; {'; '.join(lines)}"
         except InputError as error:
-            self._tell(f"could not teach job {command.job!r}: {error}")
+            self.teach_result = f"could not teach job {command.job!r}: {error}"
         finally:
-            self._lesson = self._learning = None
+            self._teach_in = self._learning = None
+        self._tell(self.teach_result)
 
     def _simulate(self, command: SetSpeed | InjectFault | ClearFaults) -> str:
         if self._simulation is None:

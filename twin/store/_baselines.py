@@ -1,5 +1,6 @@
 """Baseline files, and the folder in which a press keeps one for each job."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
@@ -10,21 +11,32 @@ from twin.core import Baseline
 from twin.settings import Press
 from twin.settings._site import file_name
 
+log = logging.getLogger("hypotwin")
+_MOST_BYTES = 200_000_000
+
 
 def load_baseline(path: str | Path, press: Press) -> Baseline:
-    """Read a baseline, and refuse it with the reason if it was taught on another machine."""
-    baseline = Baseline.from_json(read_text(Path(path), most_bytes=200_000_000), path)
+    """Read a baseline and carry it to the press's zeros, or refuse it with the reason."""
+    baseline = Baseline.from_json(read_text(Path(path), most_bytes=_MOST_BYTES), path)
     if reason := baseline.misfit(press):
         raise InputError(f"{path}: this baseline does not fit {press.source}: {reason}; teach it again")
+    baseline = baseline.carried_to(press)
+    if baseline.remark:
+        log.warning("%s: %s", path, baseline.remark)
     return baseline
+
+
+def _replaced(path: Path) -> Baseline | None:
+    """The baseline that saving to `path` would replace. Any other file there is an error."""
+    if not path.is_file():
+        return None
+    return Baseline.from_json(read_text(path, most_bytes=_MOST_BYTES), f"{path} exists already")
 
 
 def save_baseline(path: Path, baseline: Baseline) -> None:
     """Write a baseline. One that was there is kept beside it, as NAME.previous."""
-    if path.is_file():
-        previous = read_text(path, most_bytes=200_000_000)
-        Baseline.from_json(previous, f"{path} exists already")
-        write_text(path.with_name(f"{path.name}.previous"), previous)
+    if _replaced(path) is not None:
+        write_text(path.with_name(f"{path.name}.previous"), read_text(path, most_bytes=_MOST_BYTES))
     write_text(path, baseline.to_json())
 
 
@@ -47,11 +59,25 @@ class Jobs:
             )
         if self._folder is None:
             return self._in_memory[job]
-        path = next(file for file in self._folder.glob("*.json") if unquote(file.stem) == job)
-        return replace(load_baseline(path, self._press), job=job)
+        return replace(load_baseline(self._path(self._folder, job), self._press), job=job)
+
+    def replaced_by(self, job: str) -> Baseline | None:
+        """The baseline that teaching `job` would replace, whether or not it fits the press."""
+        if self._folder is None:
+            return self._in_memory.get(job)
+        return _replaced(self._path(self._folder, job))
 
     def save(self, baseline: Baseline) -> None:
         if self._folder is None:
             self._in_memory[baseline.job] = baseline
         else:
-            save_baseline(self._folder / f"{file_name(baseline.job)}.json", baseline)
+            save_baseline(self._path(self._folder, baseline.job), baseline)
+
+    @staticmethod
+    def _path(folder: Path, job: str) -> Path:
+        """A file that was copied in may spell the job's name otherwise than we would."""
+        own = folder / f"{file_name(job)}.json"
+        return next(
+            (file for file in (own, *folder.glob("*.json")) if file.is_file() and unquote(file.stem) == job),
+            own,
+        )
