@@ -30,6 +30,8 @@ _METHODS: dict[str, _Method] = {
     "AcknowledgeAll": (lambda comment: Acknowledge(comment=comment), {"Comment": Kind.String}),
     "ResetCounters": (ResetCounters, {}),
     "Teach": (messages.Teach, {"Job": Kind.String, "Strokes": Kind.UInt32}),
+    "TeachAnyway": (partial(messages.Teach, anyway=True), {"Job": Kind.String, "Strokes": Kind.UInt32}),
+    "TeachResult": (messages.TeachResult, {}),
     "SelectJob": (messages.SelectJob, {"Job": Kind.String}),
     "SetTurn": (SetTurn, {"Turn": Kind.UInt32}),
     "SetUp": (SetUp, {"On": Kind.Boolean}),

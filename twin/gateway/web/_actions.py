@@ -12,7 +12,16 @@ from twin.gateway._hub import Hub
 from twin.gateway.web._bodies import body, press_of
 from twin.gateway.web._json import RPM
 from twin.gateway.web._sessions import Sessions
-from twin.messages import ClearFaults, Command, CommandError, InjectFault, SelectJob, SetSpeed, Teach
+from twin.messages import (
+    ClearFaults,
+    Command,
+    CommandError,
+    InjectFault,
+    SelectJob,
+    SetSpeed,
+    Teach,
+    TeachResult,
+)
 
 
 class _Acknowledgement(Options):
@@ -40,6 +49,7 @@ _ACTIONS: dict[str, tuple[type, Callable[[Any], Command]]] = {
     "set-turn": (SetTurn, _as_is),
     "set-up": (SetUp, _as_is),
     "teach": (Teach, _as_is),
+    "teach-result": (TeachResult, _as_is),
     "select-job": (SelectJob, _as_is),
     "set-speed": (_Speed, lambda given: SetSpeed(given.speed_rpm / RPM)),
     "inject-fault": (_Fault, lambda given: InjectFault(given.cause, given.slide, given.point)),

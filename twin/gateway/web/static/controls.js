@@ -4,6 +4,7 @@ import { byId, element, refill, write } from "./dom.js";
 import { words } from "./format.js";
 import { turnUnknown } from "./judge.js";
 import { act, mayOperate } from "./session.js";
+import { Teaching } from "./teach.js";
 
 const FAULTS = {
   "dead-centre-shift": "A constant offset while the slide is driven",
@@ -23,6 +24,7 @@ export class Controls {
   #press = null;
   #state = null;
   #touched = -Infinity;
+  #teaching = new Teaching();
 
   constructor() {
     const ask = (action, body) => act(this.#press, action, body);
@@ -32,7 +34,6 @@ export class Controls {
         ask(id, read(event.target.elements));
       };
     };
-    onSubmit("teach", ({ job, strokes }) => ({ job: job.value, strokes: strokes.valueAsNumber }));
     onSubmit("set-turn", ({ turn }) => ({ turn: turn.valueAsNumber }));
     byId("select-job").onchange = async ({ target }) => {
       await ask("select-job", { job: target.value });
@@ -51,6 +52,7 @@ export class Controls {
 
   open(press) {
     this.#press = press;
+    this.#teaching.open(press);
     byId("simulator").hidden = !press.simulated;
     byId("set-turn").elements.turn.max = press.encoder_turns - 1;
     const points = press.law.points?.length > 1 ? press.law.points : [];
@@ -62,6 +64,7 @@ export class Controls {
 
   show(state) {
     this.#state = state;
+    this.#teaching.show(state);
     const allowed = mayOperate(this.#press);
     for (const fields of document.querySelectorAll(".guarded")) fields.disabled = !allowed || !state;
     write("operate-note", allowed ? "" : "sign in as an operator");

@@ -19,20 +19,23 @@ export async function refreshSession() {
   return session.may_view;
 }
 
-/** Asks for an action once with each of `bodies`, and says how it went. */
+/** Asks for an action once with each of `bodies`, and says how it went. Gives whether the last was done. */
 export async function act(press, action, ...bodies) {
   if (!mayOperate(press)) {
     return session.user === null ? askToSignIn() : toast("A viewer may only look; sign in as an operator", "warning");
   }
+  let accepted = false;
   try {
     for (const body of bodies) {
       const { done, message } = await post(action, body, { press: press.name });
       toast(sentence(message), done ? "" : "warning");
+      accepted = done;
     }
   } catch (error) {
     toast(sentence(error.message), "warning");
     refreshSession();
   }
+  return accepted;
 }
 
 export function askToSignIn() {
