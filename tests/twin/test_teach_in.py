@@ -110,7 +110,7 @@ def test_widely_scattering_blanks_and_a_stray_pass_but_a_step_among_them_does_no
     (slide,) = taught.summary.slides
     assert slide.absorbed.dead_centre == pytest.approx(0.3 * MM, rel=0.15)
     assert 0.06 * MM < slide.limit < slide.detectable_shift < 0.2 * MM
-    assert "limit widened from 0.050" in next(taught.summary.lines())
+    assert "limit widened from 0.050" in list(taught.summary.lines())[-1]
     assert teacher_of(CRANK, crank_samples(sizes + 0.3 * MM * (N > 20))).conclude("job").changes
 
 

@@ -36,7 +36,7 @@ def carry(old: "SlideBaseline", change: Recalibration, press: Press, slide: int)
 
     def former_angle(offset: Floats, speed: Floats) -> Floats:
         angle = centres + offset
-        return angle + _main_shaft_turn(press, angle, change.encoder_angle) + speed * change.time
+        return np.asarray(angle + _main_shaft_turn(press, angle, change.encoder_angle) + speed * change.time)
 
     def wanted(offset: Floats, speed: Floats) -> Floats:
         height = _height(old.terms, grid, former_angle(offset, speed), speed)

@@ -74,7 +74,9 @@ def test_the_recorded_baseline_is_used_while_it_fits(demo, tmp_path):
     analysis = Analysis(open_log(live.folder, None))
     assert (analysis.outcome, analysis.jobs) == ("pass", ["flange"])
     assert Analysis(open_log(live.folder, None), taught(demo, HEALTHY)).outcome == "alarms"
-    moved = Analysis(open_log(live.folder, edited(demo, '"0 deg"', '"0.001 deg"')))
+    carried = Analysis(open_log(live.folder, edited(demo, '"0 deg"', '"0.2 deg"')))
+    assert (carried.outcome, carried.jobs) == ("pass", ["flange"])
+    moved = Analysis(open_log(live.folder, edited(demo, '"200 mm"', '"200.01 mm"')))
     assert moved.outcome == "alarms" and any("'flange' is not used" in remark for remark in moved.remarks())
 
 
