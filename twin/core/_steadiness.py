@@ -126,9 +126,12 @@ def _figures(strokes: StrokeTable, miss: Floats, grid: StrokeGrid, tolerance: fl
     doubt = 3 * float(np.quantile(strokes.angle_doubt, 0.9))
     moved = np.abs(grid.position(grid.angles[0] + np.array([[-doubt], [doubt]])) - grid.model[0]).max(axis=0)
     roughness = _roughness(strokes)
+    # Leave out strokes whose timing was worse still, and bins whose mean comes from one wild sample.
+    timed = strokes.angle_doubt[:, None] <= doubt / 2
+    trusted = strokes.count * (timed & (strokes.spread <= np.maximum(np.abs(miss), tolerance)))
     for start in range(0, BINS - _WINDOW + 1, _WINDOW // 2):
         window = slice(start, start + _WINDOW)
-        count = strokes.count[:, window]
+        count = trusted[:, window]
         if count.any():
             samples = np.where(count.any(axis=1), count.sum(axis=1), np.nan)
             rough = float(np.median(roughness[:, window][count > 0]))
