@@ -1,9 +1,11 @@
 import os
+import re
 from contextlib import closing
 from math import degrees
 
 import pytest
 
+from tests.twin.calibration_cases import press_text
 from tests.twin.core.test_shaft import SENSORS, TWO_TURNS
 from twin import EXAMPLES, load_press
 from twin._examples import DEMO_PRESS
@@ -84,14 +86,35 @@ def test_the_unknown_turn_and_sensors_that_the_file_lacks(calibrated, tmp_path, 
 
 def test_data_that_cannot_calibrate_is_refused_and_nothing_written(calibrated, tmp_path):
     assert "whole turn" in calibrated(MOUNTED, MOUNTED, 'speed = "3 rpm"').err
-    assert "does not move as" in calibrated(MOUNTED, MOUNTED.replace('"40 mm"', '"15 mm"')).err
+    refused = calibrated(MOUNTED, MOUNTED.replace('"40 mm"', '"15 mm"'))
+    assert (refused.status, refused.json["press"]) == (2, None)
+    assert "does not move as" in refused.err
+    assert float(re.search(r"`stroke` fits as (\S+) ±", refused.err)[1]) == pytest.approx(40, abs=0.01)
+    assert refused.json["misfits"][0]["dimensions"][0]["fitted"] == pytest.approx(40, abs=0.01)
     assert not (tmp_path / "new.toml").exists()
+
+
+def test_a_wrong_rod_is_named_and_the_file_keeps_its_own(cli, tmp_path):
+    drawn, log, new = tmp_path / "drawn.toml", tmp_path / "log.csv", tmp_path / "new.toml"
+    drawn.write_text(press_text({"crank_radius": 0.05, "rod_length": 0.45}))
+    cli("simulate", drawn, "--out", log, "--duration", "2s")
+    drawn.write_text(press_text({"crank_radius": 0.05, "rod_length": 0.4}))
+    text = cli("calibrate", drawn, log, "--out", new).out
+    assert re.search(r"`rod_length` fits as 4(49|50)\.\d+ ± 0\.\d+ mm, not 400 mm", text)
+    assert "teach" not in text
+    assert load_press(new).law.rod_length == 0.4
+    (misfit,) = cli("calibrate", drawn, log, "--out", new, "--json").json["misfits"]
+    (rod,) = misfit["dimensions"]
+    assert (misfit["cause"], misfit["also"], rod["key"], rod["given"]) == ("dimension", [], "rod_length", 400)
+    assert rod["fitted"] == pytest.approx(450, abs=3 * rod["sigma"])
 
 
 @pytest.mark.parametrize(("name", "rms"), [("053rpm.tsv", 4.028), ("159rpm.tsv", 4.428)])
 def test_a_real_rig_from_its_geometry_alone(cli, measured_data, tmp_path, name, rms):
     log, new = measured_data / "slider-crank" / name, tmp_path / "new.toml"
-    assert cli("calibrate", CRANK, log, "--out", new, "--json").json["slides"][0]["direction"] == -1
+    facts = cli("calibrate", CRANK, log, "--out", new, "--json").json
+    assert facts["slides"][0]["direction"] == -1
+    assert [misfit["cause"] for misfit in facts["misfits"]] == ["elastic"]
     assert cli("analyze", new, log, "--json").json["slides"][0]["rms_mm"] <= rms
 
 
@@ -102,8 +125,10 @@ def test_a_live_press(cli, tmp_path):
         (tmp_path / "drawn.toml").write_text(
             rig.press.text.replace('"70 deg"', '"0 deg"').replace('"4 mm"', '"0 mm"')
         )
-        facts = cli(
-            "calibrate", tmp_path / "drawn.toml", "--duration", "6s", "--out", tmp_path / "new.toml", "--json"
-        ).json
+        outcome = cli(
+            "calibrate", tmp_path / "drawn.toml", "--duration", "3s", "--out", tmp_path / "new.toml", "--json"
+        )
+    facts = outcome.json
+    assert outcome.err.startswith("0 of 3 s: 0.0 turns")
     assert facts["encoder"]["zero_deg"] == pytest.approx(70, abs=2)
     assert facts["slides"][0]["zero_mm"] == pytest.approx(4, abs=0.1)

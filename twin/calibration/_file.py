@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from twin.calibration._fit import Calibration
+from twin.calibration._results import Calibration
 from twin.settings import Press
 
 

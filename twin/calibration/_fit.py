@@ -1,182 +1,158 @@
-"""reading = zero + direction · position(encoder direction · (angle, `latency` ago − encoder zero))."""
+"""Least squares for  reading = zero + gain · position(direction · (angle `latency` ago − encoder zero))."""
 
-from dataclasses import dataclass, field
-from math import pi, tau
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from kinematics import Floats
-from twin._errors import InputError
-from twin.core._pattern import Pattern
-from twin.settings import Press
+from kinematics import Floats, GeometryError, Law
+from twin.calibration._data import Data
+from twin.calibration._geometry import Place, changed, place
+from twin.calibration._results import Dimension
 
-_SEARCH_ROWS, _FIT_STARTS = 3000, 8
-_VARYING_SPEED = 0.05  # rms over mean, from which a latency can be told from a zero
-_LONGEST_LATENCY = 0.25
+COMMON_LATENCY = Dimension("latency", 0.0, "ms")
+
+_USUAL_FORMING = 0.15  # of the travel, where the file has no forming_stroke
+_LOADS = (0.5, 1.0, 2.0)  # of the forming stroke: ramps whose sum follows any usual load
+_MOST_STEPS, _MOST_HALVINGS = 30, 8  # a dimension that is wrong tenfold takes about ten steps
+_CONVERGED = 1e-4  # a step that gains less than this share of the cost is the last
+_NUDGE = 1e-7  # metres or radians, for the derivative by a dimension
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A mounting with standard uncertainties. Where `latency_sigma` is None, the latency was not fitted."""
+class Model:
+    """The unknowns. Arrays are by sensor."""
 
-    zero: float
-    zero_sigma: float
     direction: int
-    latency: float = 0.0
-    latency_sigma: float | None = None
-    rms: float = 0.0
+    encoder_zero: float
+    latencies: Floats
+    zeros: Floats
+    signs: Floats
+    dimensions: Mapping[Dimension, float] = field(default_factory=dict)
+    """Those that are fitted too."""
+    give: Floats | None = None
+    """Where they are fitted too: rows of deflections under load, then a row of plays."""
+
+    def giving(self) -> "Model":
+        """With deflection and play among the unknowns."""
+        return replace(self, give=np.zeros((len(_LOADS) + 1, self.zeros.size)))
+
+    @property
+    def all_latencies(self) -> Floats:
+        return self.latencies + self.dimensions.get(COMMON_LATENCY, 0.0)
 
 
-@dataclass(frozen=True)
-class Calibration:
-    encoder: Fitted
-    sensors: dict[int, Fitted]
-    turn: int | None
-    """The turn of the pattern in which the data starts, where there are several."""
-    notes: list[str] = field(default_factory=list)
+class Fit:
+    """A model laid over the data. `weight` multiplies each row's residual."""
 
-
-class _Problem:
-    def __init__(self, press: Press, table: Floats) -> None:
-        self.press, self.table, self._pattern = press, table, Pattern(press.law)
-        self.slides, self.index = np.unique(table[0].astype(np.int64), return_inverse=True)
-        self.count = np.bincount(self.index)
-        self.given = np.array([press.sensors[slide].latency for slide in self.slides.tolist()])
-
-    def mean(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self.index, values) / self.count)
-
-    def solve(self, direction: int, zero: float, latencies: Floats) -> tuple[Floats, Floats, Floats]:
-        """The residuals, with each sensor's best zero and direction, which need no search."""
-        _, reading, angle, speed, acceleration = self.table
-        late = latencies[self.index]
-        main = self.press.drive.transfer(
-            direction * (angle - late * (speed - acceleration * late / 2) - zero)
-        )[0]
-        offset = self._pattern.locate(self.slides[self.index] - 1, main % self.press.law.period)[1]
-        position = self._pattern.grid.position(offset)
-        signs = np.where(self.mean(position * reading) < self.mean(position) * self.mean(reading), -1.0, 1.0)
-        left = reading - signs[self.index] * position
-        zeros = self.mean(left)
-        return left - zeros[self.index], zeros, signs
-
-    def refine(self, direction: int, zero: float, free: Floats) -> tuple[float, Floats, Floats, Floats]:
-        """The zero, latencies, residuals and their Jacobian. Latencies move along `free`'s columns."""
-
-        def residuals(x: Floats) -> Floats:
-            return self.solve(direction, zero + x[0], self.given + free @ x[1:])[0] * 1e3
-
-        fit = least_squares(residuals, np.zeros(1 + free.shape[1]), x_scale="jac")
-        return zero + float(fit.x[0]), self.given + free @ fit.x[1:], fit.fun / 1e3, np.asarray(fit.jac) / 1e3
-
-
-def calibrate(press: Press, table: Floats, source: object) -> Calibration:
-    """Fit the pairs that `Pairs.table` gives."""
-    whole, period = _checked(press, table, source), tau * press.encoder_turns
-    slides, speed = whole.slides.size, table[3]
-    separable = speed.std() > _VARYING_SPEED * abs(speed.mean())
-    # At one speed only the sensors' differences can be found, so their mean stays as the file has it.
-    free = np.eye(slides) if separable else np.linalg.svd(np.ones((1, slides)))[2][1:].T
-    direction, zero, notes = _search(whole, free)
-    zero, latencies, left, jacobian = whole.refine(direction, zero, free)
-    if not (sound := np.abs(left) < max(10 * np.median(np.abs(left)), 0.02 * press.law.travel)).all():
-        notes.append(f"{np.count_nonzero(~sound)} wild readings were left out.")
-        whole = _checked(press, table[:, sound], source)
-        zero, latencies, left, jacobian = whole.refine(direction, zero, free)
-    _, zeros, signs = whole.solve(direction, zero, latencies)
-    rms = np.sqrt(whole.mean(left * left))
-    if rms.max() > 0.08 * press.law.travel or np.abs(latencies).max() > _LONGEST_LATENCY:
-        raise InputError(
-            f"{source}: slide {whole.slides[rms.argmax()]} does not move as {press.source} says; "
-            f"{rms.max() * 1e3:.3g} mm rms is left. Check the geometry, the units and the columns' slides"
+    def __init__(self, data: Data, model: Model, weight: Floats | None = None) -> None:
+        self.data, self.model = data, model
+        self.weight = np.ones(len(data.table)) if weight is None else weight
+        self.law: Law = changed(data.press.law, model.dimensions)
+        angle, self._speed = data.shaft_before(model.all_latencies)
+        table, self._angle = data.table, angle - model.encoder_zero
+        self.place = self.turned(0.0)
+        self.gain: Floats = model.signs[data.sensor]
+        for dimension, value in model.dimensions.items():
+            if dimension.key == "scale":
+                self.gain = self.gain * np.where(self._rows_of(dimension), value, 1.0)
+        self.rigid_residual: Floats = (
+            table.reading - model.zeros[data.sensor] - self.gain * self.place.position
         )
+        """What a rigid machine leaves, whether or not the model has `give`."""
+        self.residual = self.rigid_residual
+        if model.give is not None:
+            self.residual = self.residual - (model.give[:, data.sensor] * self._give_shapes).sum(axis=0)
+        self.cost = float(np.square(self.residual * self.weight).sum())
 
-    # Neighbouring residuals that resemble each other are worth less than their number.
-    by_slide = left[np.argsort(whole.index, kind="stable")]
-    likeness = min(max(float(by_slide[1:] @ by_slide[:-1] / (left @ left + 1e-30)), 0.0), 0.99)
-    variance = float(left @ left) / left.size * (1 + likeness) / (1 - likeness)
-    covariance = variance * np.linalg.pinv(jacobian.T @ jacobian)
-    latency_sigmas = np.sqrt(np.diag(free @ covariance[1:, 1:] @ free.T))
-    if not separable:
-        notes.append(
-            "The shaft ran at one speed, so a latency common to all sensors cannot be told from the "
-            "encoder's zero. This calibration holds at that speed; data at two speeds parts them."
-        )
-    if rms.max() > press.monitor.tolerance / 3:
-        notes.append("The machine differs from its law by much of its tolerance; teach it a baseline.")
-    turn = None
-    if press.encoder_turns > 1:
-        turn = int(direction * (table[2, 0] - zero) // tau % press.encoder_turns)
-    sensors = {
-        slide: Fitted(
-            zeros[n],
-            np.sqrt(variance / whole.count[n]),
-            int(signs[n]),
-            latencies[n],
-            latency_sigmas[n] if free.size else None,
-            rms[n],
-        )
-        for n, slide in enumerate(whole.slides.tolist())
-    }
-    zero = (zero + pi) % (period if press.multi_turn else tau) - pi
-    return Calibration(Fitted(zero, float(np.sqrt(covariance[0, 0])), direction), sensors, turn, notes)
+    def turned(self, by: Floats | float) -> Place:
+        """The slides, had the encoder read so much more. The slope is by the encoder's angle."""
+        main, ratio, _ = self.data.press.drive.transfer(self.model.direction * (self._angle + by))
+        at = place(self.law, self.data.table.slide, main)
+        return replace(at, slope=at.slope * ratio * self.model.direction)
 
+    @cached_property
+    def velocity(self) -> Floats:
+        return self.place.slope * self._speed
 
-def _checked(press: Press, table: Floats, source: object) -> _Problem:
-    if not press.sensors:
-        raise InputError(f"{press.source}: there is nothing to calibrate against without a [[sensor]]")
-    for slide in press.sensors:
-        _, reading, angle, *_ = table[:, table[0] == slide]
-        if reading.size < 20 or np.ptp(angle) < 0.9 * tau * press.encoder_turns:
-            raise InputError(
-                f"{source}: slide {slide} needs {press.encoder_turns} whole turn(s) of the encoder"
-            )
-        if np.ptp(reading) < 0.2 * press.law.travel:
-            raise InputError(
-                f"{source}: slide {slide} moves only {np.ptp(reading) * 1e3:.3g} mm; check sensor and unit"
-            )
-    return _Problem(press, table)
-
-
-def _search(whole: _Problem, free: Floats) -> tuple[int, float, list[str]]:
-    """Try every zero in both directions. Among equals, take forwards, and the zero nearest the file's."""
-    press, period = whole.press, tau * whole.press.encoder_turns
-    rows = np.random.default_rng(0).permutation(whole.index.size)[:_SEARCH_ROWS]
-    few = _Problem(press, whole.table[:, rows])
-    step = min(0.035, press.law.blows[0].release / float(press.drive.ratio) / 8)
-    zeros, starts = np.arange(0, period, step), []
-    forwards = 1 if whole.table[3].mean() >= 0 else -1
-    for direction in (forwards, -forwards):
-        costs = np.array([np.abs(few.solve(direction, zero, few.given)[0]).mean() for zero in zeros.tolist()])
-        dips = (
-            (costs <= np.roll(costs, 1))
-            & (costs < np.roll(costs, -1))
-            & (costs < costs.min() + 0.03 * press.law.travel)
-        )
-        nearest = sorted(
-            zeros[dips].tolist(), key=lambda zero: abs((zero - press.encoder.zero + pi) % tau - pi)
-        )
-        starts += [
-            (direction, zero)
-            for zero in dict.fromkeys([*nearest[:_FIT_STARTS], float(zeros[costs.argmin()])])
+    @cached_property
+    def jacobian(self) -> Floats:
+        """The weighted derivatives of the modelled readings, a row for each unknown, in `moved`'s order."""
+        data = self.data
+        own = data.sensor == np.arange(data.slides.size)[:, None]
+        rows = [
+            -self.gain * self.place.slope,
+            *(-self.gain * self.velocity * data.free_latencies[data.sensor].T),
         ]
-    fits = [(direction, *few.refine(direction, zero, free)[::2]) for direction, zero in starts]
-    misfits = [float(np.abs(left).mean()) for _, _, left in fits]
-    ahead, back = (
-        min(m for fit, m in zip(fits, misfits, strict=True) if fit[0] == way) for way in (forwards, -forwards)
-    )
-    # A real machine's own errors can favour its mirror image a little, and presses are run forwards.
-    direction, least = (-forwards, back) if 3 * back < ahead else (forwards, ahead)
-    equal = [
-        fit for fit, m in zip(fits, misfits, strict=True) if fit[0] == direction and m <= 1.05 * least + 1e-8
-    ]
-    zero, notes = equal[0][1], []
-    if max(ahead, back) <= 3 * min(ahead, back):
-        notes.append("The other direction fits about as well; the one taken has the shaft run forwards.")
-    if any(abs((at - zero + pi) % tau - pi) > step for _, at, _ in equal):
-        notes.append(
-            "Several zeros move the slides alike, and differ in which point drives which. "
-            "The one nearest to the file's was taken; set a rough zero first if point numbers matter."
+        rows += [*own, *map(self._derivative, self.model.dimensions)]
+        if self.model.give is not None:
+            rows += [row for shape in self._give_shapes for row in own * shape]
+        return np.asarray(np.array(rows) * self.weight)
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """(J·Jᵀ)⁻¹. The ridge leaves an unknown that the data cannot fix with a huge variance, not none."""
+        normal = self.jacobian @ self.jacobian.T
+        size = np.sqrt(np.diag(normal)) + 1e-12
+        scales = np.outer(size, size)
+        return np.asarray(np.linalg.inv(normal / scales + 1e-10 * np.eye(size.size)) / scales)
+
+    def moved(self, step: Floats) -> Model:
+        """The model after a step in: encoder zero, latencies, zeros, dimensions, give."""
+        model, free = self.model, self.data.free_latencies
+        sizes = [1, free.shape[1], model.zeros.size, len(model.dimensions)]
+        encoder, latencies, zeros, dimensions, give = np.split(step, np.cumsum(sizes))
+        return replace(
+            model,
+            encoder_zero=model.encoder_zero + encoder.item(),
+            latencies=model.latencies + free @ latencies,
+            zeros=model.zeros + zeros,
+            dimensions={
+                dimension: value + change
+                for (dimension, value), change in zip(
+                    model.dimensions.items(), dimensions.tolist(), strict=True
+                )
+            },
+            give=None if model.give is None else model.give + give.reshape(model.give.shape),
         )
-    return direction, zero, notes
+
+    def refined(self) -> "Fit":
+        """Gauss-Newton. A step is halved until it gives a machine that can be built and fits better."""
+        fit = self
+        for _ in range(_MOST_STEPS):
+            step = fit.inverse @ (fit.jacobian @ (fit.residual * fit.weight))
+            trials = (fit._with(fit.moved(step / 2**halving)) for halving in range(_MOST_HALVINGS))
+            better = next((trial for trial in trials if trial and trial.cost <= fit.cost), fit)
+            if better.cost >= (1 - _CONVERGED) * fit.cost:
+                return better
+            fit = better
+        return fit
+
+    @cached_property
+    def _give_shapes(self) -> Floats:
+        forming = self.data.press.forming_stroke or _USUAL_FORMING * self.law.travel
+        depth = (self.place.position - self.law.dead_centre) / forming
+        return np.array([*((1 - depth / reach).clip(0) for reach in _LOADS), np.sign(self.velocity) / 2])
+
+    def _with(self, model: Model) -> "Fit | None":
+        try:
+            return Fit(self.data, model, self.weight)
+        except GeometryError:
+            return None
+
+    def _rows_of(self, scale: Dimension) -> Floats:
+        slide = self.data.table.slide
+        return np.asarray(slide == (scale.slide or slide), dtype=np.float64)
+
+    def _derivative(self, dimension: Dimension) -> Floats:
+        values = self.model.dimensions
+        if dimension == COMMON_LATENCY:
+            return -self.gain * self.velocity
+        if dimension.key == "scale":
+            return self._rows_of(dimension) * self.model.signs[self.data.sensor] * self.place.position
+        for nudge in (_NUDGE, -_NUDGE):
+            nudged = {**values, dimension: values[dimension] + nudge}
+            if other := self._with(replace(self.model, dimensions=nudged, give=None)):
+                return (self.rigid_residual - other.rigid_residual) / nudge
+        return np.zeros_like(self.residual)

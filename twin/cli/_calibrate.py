@@ -1,7 +1,8 @@
 """`hypotwin calibrate`."""
 
-from contextlib import closing
-from math import degrees
+import re
+from contextlib import ExitStack, closing
+from math import degrees, inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,8 +13,10 @@ from twin.cli._columns import column_options
 from twin.cli._common import JsonOption, PressArgument, console, flag_quantity, print_json
 
 if TYPE_CHECKING:
-    from twin.calibration import Calibration, Pairs
+    from twin.calibration import Calibration, FittedDimension, Misfit, Pairs
     from twin.logs import Columns
+
+_REDRAW, _NEW_LINE = 0.2, 5.0  # seconds between reports of progress: on a terminal, and in a pipe
 
 
 @column_options
@@ -48,24 +51,45 @@ def calibrate(
         for batch in data.batches():
             pairs.add(batch)
         remarks = list(data.quality.remarks())
-    result = calibration.calibrate(pairs.press, pairs.table(), log or "the live run")
+    result = calibration.calibrate(pairs, log or "the live run")
+    facts = _facts(result) | {"notes": remarks + result.notes, "press": None if result.refusal else str(out)}
+    if result.refusal:
+        if as_json:
+            print_json(facts)
+        raise InputError(result.refusal)
     write_text(out, calibration.rewritten(pairs.press, result, out))
-    facts = _facts(result) | {"notes": remarks + result.notes, "press": str(out)}
     print_json(facts) if as_json else _show(facts)
 
 
 async def _read_live(pairs: "Pairs", seconds: float) -> None:
-    from drivers import now
+    """Progress goes to stderr: one line that is redrawn on a terminal, and a few lines in a pipe."""
+    from rich.live import Live
+    from rich.text import Text
+
+    from twin.calibration import Progress
     from twin.runtime import DeviceSource
 
-    with closing(DeviceSource(pairs.press)) as source:
+    out, progress, shown = console(stderr=True), Progress(), -inf
+    said: set[tuple[str, str]] = set()
+    with closing(DeviceSource(pairs.press)) as source, ExitStack() as stack:
+        screen = None
+        if out.is_interactive:
+            screen = stack.enter_context(Live(console=out, auto_refresh=False, transient=True))
         source.start()
-        end, problems = now() + seconds, []
-        while now() < end:
+        while progress.seconds < seconds and not progress.hopeless:
             pairs.add(batch := await source.next())
-            problems = [f"{device.name}: {device.problem}" for device in batch.devices if not device.samples]
-    if problems:
-        raise InputError("\n".join(f"no data from {problem}" for problem in problems))
+            progress.add(batch)
+            if progress.seconds - shown >= (_REDRAW if screen else _NEW_LINE):
+                line, shown = Text(progress.line(seconds)), progress.seconds
+                screen.update(line, refresh=True) if screen else out.print(line)
+            for device, problem in progress.problems.items():
+                # The same problem comes again and again, with other figures in it.
+                if (kind := (device, re.sub(r"[\d.]", "", problem))) not in said:
+                    said.add(kind)
+                    out.print(problem)
+    if progress.silent:
+        raise InputError("\n".join(progress.silent))
+    out.print(progress.line(seconds))
 
 
 def _facts(result: "Calibration") -> dict[str, Any]:
@@ -89,6 +113,34 @@ def _facts(result: "Calibration") -> dict[str, Any]:
             }
             for slide, fitted in result.sensors.items()
         ],
+        "misfits": [_misfit(misfit) for misfit in result.misfits],
+        "too_uncertain": result.too_uncertain,
+    }
+
+
+def _misfit(misfit: "Misfit") -> dict[str, Any]:
+    size = "size_ms" if misfit.cause == "timing" else "size_mm"
+    facts: dict[str, Any] = {"cause": misfit.cause, size: misfit.size * 1e3, "message": misfit.message}
+    if misfit.explanations:
+        first, *others = ([_dimension(each) for each in together] for together in misfit.explanations)
+        facts |= (
+            {"dimensions": first, "also": others} if misfit.cause == "dimension" else {"suspect": first[0]}
+        )
+    return facts
+
+
+def _dimension(fitted: "FittedDimension") -> dict[str, Any]:
+    from twin.calibration import SHOWN_PER_SI
+
+    dimension = fitted.dimension
+    factor = SHOWN_PER_SI[dimension.unit]
+    return {
+        "key": dimension.key,
+        "slide": dimension.slide,
+        "unit": dimension.unit,
+        "given": dimension.given * factor,
+        "fitted": fitted.value * factor,
+        "sigma": fitted.sigma * factor,
     }
 
 
