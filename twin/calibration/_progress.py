@@ -71,10 +71,10 @@ class Progress:
             silence = f"no data from {device.name}: {device.problem or 'it is silent'}"
             if not device.samples:
                 self.silent.append(silence)
-            if self.seconds - since >= _QUIET or (device.problem and not device.samples):
-                self.problems[device.name] = silence
-            elif device.problem:
+            if device.problem:
                 self.problems[device.name] = f"{device.name}: {device.problem}"
+            elif self.seconds - since >= _QUIET:
+                self.problems[device.name] = silence
             elif ENCODER in device.channels and self.seconds - self._turned >= _QUIET:
                 self.problems[device.name] = (
                     f"{device.name}: the encoder has no valid angle yet; turn it past its index"
