@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 NODE_CLIENT = tests/twin/opcua/node
 
-.PHONY: run test lint bench soak node clean
+.PHONY: run test lint docs bench soak node clean
 
 run: $(VENV)/.installed
 	$(BIN)/hypotwin run $(ARGS)
@@ -16,6 +16,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tables of published values.
+docs: $(VENV)/.dev
+	$(BIN)/python -m tests.twin.values.manual
 
 bench: $(VENV)/.dev node
 	$(BIN)/python -m tests.benchmarks $(ARGS)

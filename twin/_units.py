@@ -30,11 +30,11 @@ _SPELLINGS = {
 _KINDS = {
     "m": ("a length", "mm"),
     "rad": ("an angle", "deg"),
-    "s": ("a time", "ms"),
-    "Hz": ("a rate", "Hz"),
+    "s": ("a time", "s", "ms"),
+    "Hz": ("a rate", "Hz", "kHz"),
     "rad/s": ("a shaft speed", "rpm"),
-    "m/s": ("a speed", "mm/s"),
-    "byte": ("a size", "MB"),
+    "m/s": ("a speed", "mm/s", "m/s"),
+    "byte": ("a size", "MB", "GB"),
     "dimensionless": ("a ratio", "%"),
 }
 
@@ -69,22 +69,29 @@ def unit_factor(unit: str, si_unit: str) -> float | None:
     return None if factor >= 1e6 and si_unit in ("m", "rad", "s") else factor
 
 
-def quantity(text: object, si_unit: str) -> float:
-    """Read "0.05 mm" as a float in `si_unit`. A `ValueError` says how to mend the text."""
-    kind, usual = _KINDS.get(si_unit, (f"a quantity in {si_unit}", si_unit))
+def quantity(text: object, si_unit: str, usual: str = "") -> float:
+    """Read "0.05 mm" as a float in `si_unit`. A `ValueError` says how to mend the text.
+
+    It suggests the unit `usual`; without one, each that is common, since a wrong guess would be copied.
+    """
+    kind, *common = _KINDS.get(si_unit, (f"a quantity in {si_unit}", si_unit))
+
+    def examples(before: str) -> str:
+        return " or ".join(f'"{before}{unit}"' for unit in ([usual] if usual else common))
+
     found = _QUANTITY.fullmatch(str(text).strip().replace("−", "-"))
     if found is None:
-        raise ValueError(f'{text!r} is not {kind}; write a number and a unit, such as "1.5 {usual}"')
+        raise ValueError(f"{text!r} is not {kind}; write a number and a unit, such as {examples('1.5 ')}")
     number, unit = found.groups()
     if not unit:
-        raise ValueError(f'{number} has no unit; write it with one, such as "{number} {usual}"')
+        raise ValueError(f"{number} has no unit; write it with one, such as {examples(f'{number} ')}")
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number):
         raise ValueError(
             f"{text!r} is ambiguous; write {number.replace(',', '')} or {number.replace(',', '.')}"
         )
     factor = unit_factor(unit, si_unit)
     if factor is None:
-        raise ValueError(f'{text!r} is not {kind}; use a unit such as "{usual}"')
+        raise ValueError(f"{text!r} is not {kind}; use a unit such as {examples('')}")
     value = float(number.replace(",", ".")) * factor
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is too large")

@@ -40,14 +40,16 @@ groups:
           summary: "An alarm on press {{ $labels.press }} has waited half an hour for acknowledgement"
 
       - alert: HypotwinSlideNotJudged
+        # By shares over a quarter of an hour, so that neither a pause nor an odd judged stroke resets it.
         expr: |
-          sum without (verdict) (increase(hypotwin_strokes_total{verdict!="not-judged"}[5m])) == 0
+          sum without (verdict) (increase(hypotwin_strokes_total{verdict!="not-judged"}[15m]))
+            <= sum without (verdict) (increase(hypotwin_strokes_total{verdict="not-judged"}[15m]))
           and hypotwin_slide_monitored
-          and ignoring (slide) min_over_time(hypotwin_running[5m]) == 1
+          and ignoring (slide) avg_over_time(hypotwin_running[15m]) > 0.1
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "Press {{ $labels.press }} runs, but no stroke of slide {{ $labels.slide }} is judged"
+          summary: "Press {{ $labels.press }} runs, but most strokes of slide {{ $labels.slide }} are not judged"
 
       - alert: HypotwinDeviceFlapping
         expr: increase(hypotwin_device_reconnects_total[15m]) > 3

@@ -143,3 +143,9 @@ def test_a_long_trend_keeps_its_extremes_in_few_points():
     time, mean, lowest, highest = trend.points()
     assert time.size <= 400 and (lowest.min(), highest.max()) == (0, 9)
     np.testing.assert_allclose(mean[highest < 9], time[highest < 9] * 1e-4)
+
+
+def test_only_a_recording_needs_no_press_file(cli, log):
+    for file, message in ((log(seconds=0.1), "needs a press file"), (DEMO_PRESS, "name a log or recording")):
+        outcome = cli("analyze", file)
+        assert outcome.status == 2 and message in outcome.err

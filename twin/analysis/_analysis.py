@@ -8,7 +8,7 @@ from enum import StrEnum
 from twin.analysis._alarms import MOST_LISTED, Episodes
 from twin.analysis._judge import Judge, Step
 from twin.analysis._slides import SlideSummary
-from twin.core import Baseline, Level, Status
+from twin.core import Baseline, Kind, Level, Reason, Status
 from twin.logs import Log
 
 REASONS = {
@@ -31,17 +31,20 @@ class Analysis:
 
     def __init__(self, log: Log, baseline: Baseline | None = None, *, curves: bool = False) -> None:
         self.log, self.press = log, log.press
-        self.slides = [SlideSummary(slide) for slide in self.press.sensors]
+        self._slides = {
+            slide: SlideSummary(slide, self.press.monitor.tolerance) for slide in self.press.sensors
+        }
         self.episodes = Episodes()
         self.start, self.end = math.inf, -math.inf
         self._strokes, self._speeds = 0, 0.0
         judge = Judge(log, baseline)
         for step in judge.steps():
             self._add(step, curves)
+        self.slides = [self._slides[slide] for slide in sorted(self._slides)]
         self.findings, self.jobs, self._notes = judge.findings, judge.jobs, judge.notes
 
     def _add(self, step: Step, curves: bool) -> None:
-        results, slides = step.results, {summary.slide: summary for summary in self.slides}
+        results, slides = step.results, self._slides
         times = [track.time for track in (results.shaft, *results.slides) if track and track.time.size]
         first = min((float(time[0]) for time in times), default=results.until) + step.shift
         if times:
@@ -49,7 +52,12 @@ class Analysis:
             self.end = max(self.end, *(float(time[-1]) + step.shift for time in times))
         self.episodes.add(step, max(first, 0.0))
         for track in results.slides:
+            if track.slide not in slides:  # its sensor came with a later run
+                slides[track.slide] = SlideSummary(track.slide, self.press.monitor.tolerance)
             slides[track.slide].add_track(track)
+        for alarm in (*step.standing, *(event.alarm for event in results.events)):
+            if alarm.kind is Kind.DEVIATION and alarm.slide in slides:
+                slides[alarm.slide].deviated = True
         for stroke in results.strokes:
             self._strokes += 1
             self._speeds += stroke.speed
@@ -79,32 +87,29 @@ class Analysis:
             return Outcome.ALARMS
         if not any(slide.judged_samples for slide in self.slides):
             return Outcome.NOT_JUDGED
-        if self._thinly_judged():
+        if any(slide.partly_judged for slide in self.slides):
             return Outcome.INCOMPLETE
         if self.episodes.counts[Level.WARNING] or any(slide.bad for slide in self.slides):
             return Outcome.WARNINGS
         return Outcome.PASS
 
     @property
+    def reasons(self) -> Counter[Reason]:
+        """Why strokes of the measured slides were not judged."""
+        return sum((slide.reasons for slide in self.slides), Counter[Reason]())
+
+    @property
     def verdict(self) -> str:
-        """The outcome in a sentence or two."""
+        """The outcome in a few sentences."""
+        if self.outcome is Outcome.NOT_JUDGED:
+            return f"Nothing could be judged: {self._why_not()}."
         alarms, warnings = (self.episodes.counts[level] for level in (Level.ALARM, Level.WARNING))
-        bad = sum(slide.bad for slide in self.slides)
-        judged = counted(bad + sum(slide.good for slide in self.slides), "judged stroke")
-        places = _slides([slide.slide for slide in self.slides if slide.bad])
-        strokes = (
-            f"{bad:,} of {judged} out of tolerance, on {places}." if bad else f"{judged}, all in tolerance."
-        )
-        match self.outcome:
-            case Outcome.NOT_JUDGED:
-                return f"Nothing could be judged: {self._why_not()}."
-            case Outcome.INCOMPLETE:
-                thin = _slides(self._thinly_judged())
-                return f"No alarm, but too few whole strokes of {thin} could be judged to call it a pass."
-        also = f" and {counted(warnings, 'warning')}" if warnings else ""
-        if not any(slide.good or slide.bad for slide in self.slides):
-            strokes = "No stroke could be judged."
-        return f"{counted(alarms, 'alarm') if alarms else 'No alarm'}{also}. {strokes}"
+        raised = counted(alarms, "alarm") if alarms else "No alarm"
+        raised += f" and {counted(warnings, 'warning')}" if warnings else ""
+        if self.outcome is Outcome.INCOMPLETE and any(slide.good or slide.bad for slide in self.slides):
+            places = _slides([slide.slide for slide in self.slides if slide.partly_judged])
+            raised += f", but too few whole strokes of {places} could be judged to call it a pass"
+        return f"{raised}. {self._judged_strokes()}{self._unjudged_strokes()}"
 
     def remarks(self) -> list[str]:
         """What limits the trust in this result."""
@@ -116,22 +121,49 @@ class Analysis:
                 for status, count in slide.unjudged_samples.items()
                 if status in REASONS and count > total / 200
             ]
+            if slide.partly_judged:
+                remarks += [
+                    f"Slide {slide.slide}: {count:,} of {counted(slide.strokes, 'stroke')} not judged: "
+                    f"{reason.text}; {reason.advice}."
+                    for reason, count in slide.reasons.most_common()
+                ]
+            if (outliers := slide.outliers).samples:
+                remarks.append(
+                    f"Slide {slide.slide}: left out of the figures as too brief to be confirmed: "
+                    f"{counted(outliers.samples, 'reading')} off by up to {outliers.largest * 1e3:.3f} mm."
+                )
         if max(self.episodes.counts.values(), default=0) > MOST_LISTED:
             remarks.append(f"Only the first {MOST_LISTED:,} alarms and warnings are listed.")
         if not self._strokes and self.slides:
             remarks.append("The shaft made no whole stroke forwards: check the angle's unit and direction.")
-        if not self.jobs and any(slide.rms > 0.2 * self.press.law.travel for slide in self.slides):
+        if not self.jobs and any(slide.deviations.rms > 0.2 * self.press.law.travel for slide in self.slides):
             remarks.append(
                 "A deviation this large is seldom the machine's: check the units, "
                 "and find the zeros and directions with `hypotwin calibrate`."
             )
         return remarks
 
-    def _thinly_judged(self) -> list[int]:
-        return [slide.slide for slide in self.slides if slide.thinly_judged]
+    def _judged_strokes(self) -> str:
+        good, bad = sum(slide.good for slide in self.slides), sum(slide.bad for slide in self.slides)
+        judged = counted(good + bad, "judged stroke")
+        if bad:
+            places = _slides([slide.slide for slide in self.slides if slide.bad])
+            return f"{bad:,} of {judged} out of tolerance, on {places}."
+        if not good:
+            return "No stroke could be judged, so this is no pass."
+        shift = max(slide.always_detectable for slide in self.slides if slide.good)
+        return f"{judged}, all good; on each, a dead-centre shift of {shift * 1e3:.3f} mm would have shown."
+
+    def _unjudged_strokes(self) -> str:
+        if not (reasons := self.reasons):
+            return ""
+        places = _slides([slide.slide for slide in self.slides if slide.not_judged])
+        ((reason, count),) = reasons.most_common(1)
+        why = ("because " if count == reasons.total() else "most often because ") + reason.text
+        return f" {counted(reasons.total(), 'stroke')} of {places} not judged, {why}."
 
     def _why_not(self) -> str:
-        reasons: Counter[Status] = sum((Counter(slide.unjudged_samples) for slide in self.slides), Counter())
+        reasons = sum((slide.unjudged_samples for slide in self.slides), Counter[Status]())
         if not reasons:
             return "there is no reading of any slide"
         return "at the slides' samples " + REASONS.get(reasons.most_common(1)[0][0], "the shaft was unknown")

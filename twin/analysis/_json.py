@@ -22,6 +22,7 @@ def to_json(analysis: Analysis) -> dict[str, Any]:
         "speed_rpm": round(analysis.speed * 30 / math.pi, 3),
         "baselines": analysis.jobs,
         "slides": [_slide(slide) for slide in analysis.slides],
+        "reasons": dict(analysis.reasons.most_common()),
         "alarms": [_episode(analysis, episode) for episode in analysis.episodes.of(Level.ALARM)],
         "warnings": [_episode(analysis, episode) for episode in analysis.episodes.of(Level.WARNING)],
         "findings": [
@@ -53,8 +54,12 @@ def _slide(slide: SlideSummary) -> dict[str, Any]:
         "good": slide.good,
         "bad": slide.bad,
         "not_judged": slide.not_judged,
-        "rms_mm": _mm(slide.rms),
-        "max_mm": _mm(slide.largest),
+        "reasons": dict(slide.reasons.most_common()),
+        "detectable_mm": _mm(slide.detectable),
+        "dead_centre_max_mm": _mm(slide.dead_centre_largest),
+        "rms_mm": _mm(slide.deviations.rms),
+        "max_mm": _mm(slide.deviations.largest),
+        "conclusive_samples": slide.deviations.samples,
         "judged_samples": slide.judged_samples,
         "unjudged_samples": {status.name.lower(): count for status, count in slide.unjudged_samples.items()},
     }

@@ -7,6 +7,7 @@ from typing import Any
 
 from twin.core import Alarm, Baseline, Batch, Core, Finding, Report, Results, UseBaseline
 from twin.logs import Log, Run
+from twin.settings import Press
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,9 @@ class Judge:
     def steps(self) -> Iterator[Step]:
         core = None
         for run in self._log.runs():
-            run = self.adapted(run, core)
-            core = Core(self._log.press, run.baseline, state=run.state, live=run.live)
+            press = run.press or self._log.press
+            run = self.adapted(run, press, core)
+            core = Core(press, run.baseline, state=run.state, live=run.live)
             first = next(run.batches, Batch())
             withdrawn = [i.condition for i in first.instructions if isinstance(i, Report) and not i.active]
             standing = tuple(a for a in core.snapshot().alarms if a.active and a.condition not in withdrawn)
@@ -50,35 +52,34 @@ class Judge:
                 if key not in self._findings or finding.effect > self._findings[key].effect:
                     self._findings[key] = finding
 
-    def adapted(self, run: Run, last: Core | None = None) -> Run:
+    def adapted(self, run: Run, press: Press, last: Core | None = None) -> Run:
         """A run without what does not suit this press and baseline. `last` judged the run before."""
-        batches = map(self._with_usable_baselines, run.batches)
-        return replace(
-            run, batches=batches, state=self._state(run, last), baseline=self._usable(run.baseline)
-        )
+        batches = (self._with_usable_baselines(batch, press) for batch in run.batches)
+        state, baseline = self._state(run, press, last), self._usable(run.baseline, press)
+        return replace(run, batches=batches, state=state, baseline=baseline)
 
-    def _state(self, run: Run, last: Core | None) -> dict[str, Any] | None:
+    def _state(self, run: Run, press: Press, last: Core | None) -> dict[str, Any] | None:
         """Alarms that other limits or another baseline raised say nothing about these."""
         if run.state is None or (run.own_press and self._baseline is None):
             return run.state
-        return run.state | {"alarms": (last or Core(self._log.press)).state()["alarms"]}
+        return run.state | {"alarms": (last or Core(press)).state()["alarms"]}
 
-    def _with_usable_baselines(self, batch: Batch) -> Batch:
+    def _with_usable_baselines(self, batch: Batch, press: Press) -> Batch:
         if not any(isinstance(instruction, UseBaseline) for instruction in batch.instructions):
             return batch
         instructions = [
-            UseBaseline(self._usable(each.baseline)) if isinstance(each, UseBaseline) else each
+            UseBaseline(self._usable(each.baseline, press)) if isinstance(each, UseBaseline) else each
             for each in batch.instructions
             if not (isinstance(each, UseBaseline) and self._baseline)
         ]
         return replace(batch, instructions=instructions)
 
-    def _usable(self, recorded: Baseline | None) -> Baseline | None:
+    def _usable(self, recorded: Baseline | None, press: Press) -> Baseline | None:
         baseline = self._baseline or recorded
         if baseline is None:
             return None
-        if baseline is not self._baseline and (reason := baseline.misfit(self._log.press)):
-            note = f"The recorded baseline {baseline.job!r} is not used: {reason}."
+        if reason := baseline.misfit(press):
+            note = f"The baseline {baseline.job!r} is not used with {press.source}: {reason}."
             self.notes += [note] * (note not in self.notes)
             return None
         self.jobs += [baseline.job] * (baseline.job not in self.jobs)

@@ -10,7 +10,7 @@ from drivers import now
 from twin.analysis._judge import Judge
 from twin.core import Baseline, Batch, Condition, Kind, Report, SetUp, UseBaseline
 from twin.logs import Log, Run
-from twin.recording._batches import shifted, span_of
+from twin.recording import shifted, span_of
 
 _PERIOD = 0.02
 _LONGEST_WAIT = 1.0
@@ -31,7 +31,8 @@ class Replay:
         assert log.date is not None, "only a recording can be replayed"
         log.longest_batch = min(0.9 * _PERIOD * speed, 2.0)
         self._speed, self._patience = speed, log.press.monitor.stale_after
-        runs = map(Judge(log, baseline).adapted, log.runs())
+        judge = Judge(log, baseline)
+        runs = (judge.adapted(run, log.press) for run in log.runs())
         first = next(runs)
         self.state, self.baseline = first.state, first.baseline
         self._wall_offset = log.date.timestamp() + first.shift

@@ -1,14 +1,18 @@
 """One slide's totals and curves, in memory that does not grow with the log."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from kinematics import Floats
-from twin.core import SlideTrack, Status, Stroke, Trace, Verdict
+from twin.core import Reason, SlideTrack, Status, Stroke, Trace, Verdict
 
 _MOST_POINTS = 400
+_UNJUDGED_SHARE, _UNJUDGED_AT_THE_ENDS = 0.1, 2
+"""What a pass may leave unjudged: a tenth, or the strokes that the log's start and end cut short."""
 
 
 class Profile:
@@ -38,87 +42,155 @@ class Profile:
         return self._sums / np.where(self._count > 0, self._count, np.nan)
 
 
+class _Point(NamedTuple):
+    strokes: int
+    sum_of_times: float
+    sum_of_values: float
+    lowest: float
+    highest: float
+
+    def merged(self, other: "_Point") -> "_Point":
+        return _Point(
+            self.strokes + other.strokes,
+            self.sum_of_times + other.sum_of_times,
+            self.sum_of_values + other.sum_of_values,
+            min(self.lowest, other.lowest),
+            max(self.highest, other.highest),
+        )
+
+
 class Trend:
     """A value of each stroke. When the points get too many, neighbours are merged."""
 
     def __init__(self) -> None:
-        self._points: list[list[float]] = []  # strokes, Σ time, Σ value, lowest, highest
+        self._points: list[_Point] = []
         self.strokes_per_point = 1
 
     def add(self, time: float, value: float) -> None:
-        point = [1.0, time, value, value, value]
-        if self._points and self._points[-1][0] < self.strokes_per_point:
-            self._points[-1] = _merged(self._points[-1], point)
+        point = _Point(1, time, value, value, value)
+        if self._points and self._points[-1].strokes < self.strokes_per_point:
+            self._points[-1] = self._points[-1].merged(point)
             return
         if len(self._points) == _MOST_POINTS:
-            self._points = list(map(_merged, self._points[::2], self._points[1::2]))
+            self._points = list(map(_Point.merged, self._points[::2], self._points[1::2]))
             self.strokes_per_point *= 2
         self._points.append(point)
 
     def points(self) -> Floats:
         """Rows of time, mean, lowest and highest."""
-        count, time, total, lowest, highest = np.array(self._points).T
+        count, time, total, lowest, highest = np.reshape(self._points, (-1, len(_Point._fields))).T
         return np.array([time / count, total / count, lowest, highest])
 
 
-def _merged(one: list[float], other: list[float]) -> list[float]:
-    sums = [a + b for a, b in zip(one[:3], other[:3], strict=True)]
-    return [*sums, min(one[3], other[3]), max(one[4], other[4])]
+class Deviations(NamedTuple):
+    """The totals of some samples."""
+
+    samples: int = 0
+    squares: float = 0.0
+    largest: float = math.nan
+
+    @classmethod
+    def of(cls, sizes: Floats) -> "Deviations":
+        return cls(sizes.size, float(np.square(sizes).sum()), float(sizes.max())) if sizes.size else cls()
+
+    def merged(self, other: "Deviations") -> "Deviations":
+        largest = float(np.fmax(self.largest, other.largest))
+        return Deviations(self.samples + other.samples, self.squares + other.squares, largest)
+
+    @property
+    def rms(self) -> float:
+        return math.sqrt(self.squares / self.samples) if self.samples else math.nan
 
 
 @dataclass
 class SlideSummary:
     slide: int
+    tolerance: float
     strokes: int = 0
     good: int = 0
     bad: int = 0
+    reasons: Counter[Reason] = field(default_factory=Counter)
+    """Why strokes were not judged."""
+    deviated: bool = False
+    """Whether it had a deviation alarm."""
     judged_samples: int = 0
-    unjudged_samples: dict[Status, int] = field(default_factory=dict)
-    squares: float = 0.0
-    largest: float = math.nan
-    """The size of the largest deviation."""
+    unjudged_samples: Counter[Status] = field(default_factory=Counter)
+    dead_centre_largest: float = math.nan
+    """The size of the largest deviation at dead centre, among the judged strokes."""
+    always_detectable: float = math.nan
+    """The shift that would have shown on every good stroke."""
     profiles: dict[int, Profile] = field(default_factory=dict)
     """By blow."""
     trends: dict[int, Trend] = field(default_factory=dict)
-    """Of the deviation at dead centre, by point."""
+    """Of the judged strokes' deviation at dead centre, by point."""
+    unjudged_trend: Trend = field(default_factory=Trend)
+    _ordinary: Deviations = field(default_factory=Deviations)
+    _far_off: Deviations = field(default_factory=Deviations)
+    _detectable: Counter[float] = field(default_factory=Counter)
 
     @property
     def not_judged(self) -> int:
         return self.strokes - self.good - self.bad
 
     @property
-    def thinly_judged(self) -> bool:
-        """Whether fewer than half of the strokes, or none, have a verdict."""
-        return self.good + self.bad < max(self.not_judged, 1)
+    def partly_judged(self) -> bool:
+        """Whether too many strokes lack a verdict, or there are none, for the slide to pass."""
+        allowed = min(max(_UNJUDGED_SHARE * self.strokes, _UNJUDGED_AT_THE_ENDS), self.strokes / 2)
+        return self.not_judged > allowed or not self.strokes
 
     @property
-    def rms(self) -> float:
-        return math.sqrt(self.squares / self.judged_samples) if self.judged_samples else math.nan
+    def outliers(self) -> Deviations:
+        """Readings far over their limit on a slide that passes: each was too brief to be the slide's."""
+        return Deviations() if self.bad or self.deviated or self.partly_judged else self._far_off
+
+    @property
+    def deviations(self) -> Deviations:
+        """Of the conclusive samples, without the outliers."""
+        return self._ordinary if self.outliers.samples else self._ordinary.merged(self._far_off)
+
+    @property
+    def detectable(self) -> float:
+        """The median detectable shift of the strokes whose dead centre was measured."""
+        if not self._detectable:
+            return math.nan
+        shifts, counts = np.transpose(sorted(self._detectable.items()))
+        middle = [np.cumsum(counts).searchsorted(counts.sum() / 2, side) for side in ("left", "right")]
+        return float(shifts[middle].mean())
 
     def add_track(self, track: SlideTrack) -> None:
-        deviation = track.deviation
+        self.judged_samples += track.status.size
         if track.status.any():
             for code, count in enumerate(np.bincount(track.status).tolist()):
                 if code and count:
-                    self.unjudged_samples[Status(code)] = self.unjudged_samples.get(Status(code), 0) + count
-            deviation = deviation[track.status == 0]
-        if deviation.size:
-            squares = deviation * deviation
-            self.judged_samples += deviation.size
-            self.squares += float(squares.sum())
-            self.largest = float(np.fmax(self.largest, abs(deviation[squares.argmax()])))
+                    self.unjudged_samples[Status(code)] += count
+                    self.judged_samples -= count
+        sizes = np.abs(track.deviation[track.conclusive])
+        totals = Deviations.of(sizes)
+        if totals.largest > 2 * self.tolerance:  # which noise does not reach
+            far_off = sizes > np.maximum(track.limit[track.conclusive], 2 * self.tolerance)
+            self._far_off = self._far_off.merged(Deviations.of(sizes[far_off]))
+            totals = Deviations.of(sizes[~far_off])
+        self._ordinary = self._ordinary.merged(totals)
 
     def add_stroke(self, stroke: Stroke) -> None:
         self.strokes += 1
         self.good += stroke.verdict is Verdict.GOOD
         self.bad += stroke.verdict is Verdict.BAD
+        if math.isfinite(shift := stroke.detectable_shift):
+            self._detectable[float(f"{shift:.3e}")] += 1  # four digits keep the tally small
+        if stroke.reason is not None:
+            self.reasons[stroke.reason] += 1
+        elif math.isfinite(size := abs(stroke.dead_centre_deviation)):
+            self.dead_centre_largest = max(size, self.dead_centre_largest)  # in this order, NaN loses
+        if stroke.verdict is Verdict.GOOD:
+            self.always_detectable = max(shift, self.always_detectable)
 
     def add_curves(self, stroke: Stroke, shift: float) -> None:
-        if stroke.trace is not None:
+        if (trace := stroke.trace) is not None:
             if stroke.blow not in self.profiles:
-                self.profiles[stroke.blow] = Profile(stroke.trace)
-            self.profiles[stroke.blow].add(stroke.trace, bad=stroke.verdict is Verdict.BAD)
+                self.profiles[stroke.blow] = Profile(trace)
+            if trace.angle.size == self.profiles[stroke.blow].angle.size:  # a later press file may differ
+                self.profiles[stroke.blow].add(trace, bad=stroke.verdict is Verdict.BAD)
         if math.isfinite(stroke.dead_centre_deviation):
-            self.trends.setdefault(stroke.point, Trend()).add(
-                stroke.time + shift, stroke.dead_centre_deviation
-            )
+            trend = self.unjudged_trend if stroke.reason else self.trends.setdefault(stroke.point, Trend())
+            trend.add(stroke.time + shift, stroke.dead_centre_deviation)

@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from drivers import ENCODER, Quality, Samples
 from kinematics import Floats
 from twin.analysis._judge import Judge
-from twin.core import Baseline, Status
+from twin.core import Baseline
 from twin.logs import Log
+from twin.values import DEGREE, MM, OF_ALARM_EVENT, OF_SENSOR_SAMPLE, OF_STROKE, Subject, Value
 
 Block = dict[str, NDArray[Any]]
 """Columns by header. What is not known is NaN."""
 
-_MM, _DEG, _RPM = 1e3, 180 / math.pi, 30 / math.pi
-_STATUSES = np.array([status.name.lower() for status in sorted(Status)])
+_TYPES: dict[str, type] = {"Double": np.float64, "Boolean": np.bool_, "String": np.str_}
 
 
 def samples(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
@@ -35,8 +35,9 @@ def samples(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
 def _readings(block: Samples) -> Floats:
     block = block[block.quality == Quality.GOOD]
     if block.channel != ENCODER:
-        return np.array([block.time, block.value * _MM])
-    return np.array([block.time, block.value * _DEG + (0 if block.turn is None else block.turn * 360.0)])
+        return np.array([block.time, block.value * MM.per_si])
+    turns = 0 if block.turn is None else block.turn
+    return np.array([block.time, block.value * DEGREE.per_si + turns * 360.0])
 
 
 def _wide(held: dict[int, Floats], until: float) -> Block:
@@ -52,18 +53,11 @@ def _wide(held: dict[int, Floats], until: float) -> Block:
 
 def deviations(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
     """The monitor's view of each slide sample."""
-    headers = ("measured (mm)", "model (mm)", "deviation (mm)", "limit (mm)")
-    yield _columns(("time (s)", "slide", *headers, "engaged", "status"), "fiffff?U", [])
+    yield {"time (s)": np.empty(0), "slide": np.empty(0, np.int64)} | _columns(OF_SENSOR_SAMPLE, [])
     for step in Judge(log, baseline).steps():
         parts = [
             {"time (s)": track.time + step.shift, "slide": np.full(track.time.size, track.slide)}
-            | {
-                header: values * _MM
-                for header, values in zip(
-                    headers, (track.measured, track.position, track.deviation, track.limit), strict=True
-                )
-            }
-            | {"engaged": track.engaged, "status": _STATUSES[track.status]}
+            | {value.header: _column(value, value.read(track)) for value in OF_SENSOR_SAMPLE}
             for track in step.results.slides
         ]
         if parts:
@@ -73,47 +67,30 @@ def deviations(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
 
 
 def strokes(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
-    headers = (
-        *("time (s)", "slide", "point", "number", "verdict", "speed (rpm)", "forming speed (mm/s)"),
-        *(
-            "dead centre (mm)",
-            "dead centre deviation (mm)",
-            "dead centre angle (deg)",
-            "peak (mm)",
-            "rms (mm)",
-        ),
-    )
     for step in Judge(log, baseline).steps():
-        rows = [
-            (
-                *(s.time + step.shift, s.slide, s.point, s.number, str(s.verdict), s.speed * _RPM),
-                *(s.forming_speed * _MM, s.dead_centre * _MM, s.dead_centre_deviation * _MM),
-                *(s.dead_centre_angle * _DEG, s.peak * _MM, s.rms * _MM),
-            )
-            for s in step.results.strokes
-        ]
-        yield _columns(headers, "fiiiUfffffff", rows)
+        rows = step.results.strokes
+        times, slides = np.array([row.time for row in rows]), np.array([row.slide for row in rows], np.int64)
+        yield {"time (s)": times + step.shift, "slide": slides} | _columns(OF_STROKE, rows)
 
 
 def alarms(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
-    headers = ("time (s)", "id", "change", "level", "kind", "slide", "message", "cause", "user", "comment")
     for step in Judge(log, baseline).steps():
-        rows = [
-            (
-                *(e.time + step.shift, e.alarm.id, str(e.change), str(e.alarm.level), str(e.alarm.kind)),
-                *(e.alarm.slide or math.nan, e.alarm.message, e.alarm.cause, e.user, e.comment),
-            )
-            for e in step.results.events
-        ]
-        yield _columns(headers, "fiUUUfUUUU", rows)
+        rows = step.results.events
+        yield {"time (s)": np.array([row.time for row in rows]) + step.shift} | _columns(OF_ALARM_EVENT, rows)
 
 
-def _columns(headers: Sequence[str], kinds: str, rows: Sequence[Sequence[object]]) -> Block:
-    types = {"f": np.float64, "i": np.int64, "?": np.bool_, "U": np.str_}
-    return {
-        header: np.array([row[index] for row in rows], dtype=types[kind])
-        for index, (header, kind) in enumerate(zip(headers, kinds, strict=True))
-    }
+def _columns(values: list[Value[Subject]], rows: Sequence[Subject]) -> Block:
+    table = {}
+    for value in values:
+        cells = [value.read(row) for row in rows]
+        is_text = value.quantity.data_type == "String"
+        table[value.header] = _column(value, [str(cell or "") for cell in cells] if is_text else cells)
+    return table
+
+
+def _column(value: Value[Any], cells: ArrayLike) -> NDArray[Any]:
+    column: NDArray[Any] = np.asarray(cells, _TYPES.get(value.quantity.data_type, np.int64))
+    return column * value.scale if value.quantity.unit else column
 
 
 TABLES = {table.__name__: table for table in (samples, deviations, strokes, alarms)}

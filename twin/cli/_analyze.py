@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from twin._errors import InputError
-from twin.cli._columns import BaselineOption, LogArgument, column_options
-from twin.cli._common import ALARMS_FOUND, JsonOption, PressArgument, console, print_json
+from twin.cli._columns import BaselineOption, FilesArgument, column_options, press_and_log
+from twin.cli._common import ALARMS_FOUND, JsonOption, console, print_json
 
 if TYPE_CHECKING:
     from twin.analysis import Analysis
@@ -20,8 +20,7 @@ _MOST_SHOWN = 20
 
 @column_options
 def analyze(
-    press: PressArgument,
-    log: LogArgument,
+    files: FilesArgument,
     baseline: BaselineOption = None,
     as_json: JsonOption = False,
     *,
@@ -30,7 +29,7 @@ def analyze(
     """Run the monitor on a recording or another program's export."""
     from twin.analysis import Analysis, to_json
 
-    analysis = Analysis(*opened(press, log, baseline, columns))
+    analysis = Analysis(*opened(*press_and_log(files), baseline, columns))
     if as_json:
         print_json(to_json(analysis))
     else:
@@ -75,11 +74,18 @@ def _show(analysis: "Analysis") -> None:
     for name, column in analysis.log.quality.columns.items():
         out.print(f"  {name}: {column}", style="dim")
     table = Table(box=None)
-    for header in ("slide", "strokes", "good", "bad", "not judged", "rms (mm)", "max (mm)"):
+    lengths = ("detects\n(mm)", "dead centre\nmax (mm)", "rms\n(mm)", "max\n(mm)")
+    for header in ("slide", "strokes", "good", "bad", "not\njudged", *lengths):
         table.add_column(header, justify="right")
     for slide in analysis.slides:
         counts = (f"{n:,}" for n in (slide.slide, slide.strokes, slide.good, slide.bad, slide.not_judged))
-        table.add_row(*counts, *(f"{x * 1e3:.4f}" if x == x else "-" for x in (slide.rms, slide.largest)))
+        figures = (
+            slide.detectable,
+            slide.dead_centre_largest,
+            slide.deviations.rms,
+            slide.deviations.largest,
+        )
+        table.add_row(*counts, *(f"{x * 1e3:.4f}" if math.isfinite(x) else "-" for x in figures))
     if analysis.slides:
         out.print("", table)
     sections = {"Findings": [finding.text for finding in analysis.findings]}

@@ -115,6 +115,8 @@ def press_and_log(files: list[Path], out: Path | None = None) -> tuple[Path | No
     """The one or two files of a `FilesArgument`, of which `out` must be neither."""
     if len(files) > 2 or (len(files) == 2 and files[0].suffix.lower() == files[1].suffix.lower() == ".mcap"):
         raise InputError("give one log or recording, after an optional press file; for several, their folder")
+    if len(files) == 1 and files[0].suffix.lower() == ".toml":
+        raise InputError(f"{files[0]}: a press file, not a recording; name a log or recording after it")
     if out is not None and out.exists() and any(file.exists() and out.samefile(file) for file in files):
         raise InputError(f"{out}: this is one of the inputs; give --out another name")
     return files[0] if len(files) == 2 else None, files[-1]

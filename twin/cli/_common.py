@@ -33,7 +33,8 @@ def flag_quantity(flag: str, text: str, si_unit: str, *, positive: bool = False)
     from twin._units import quantity
 
     try:
-        value = quantity(text, si_unit)
+        # A flag's time is how long a command runs, which is never milliseconds.
+        value = quantity(text, si_unit, usual="s" if si_unit == "s" else "")
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
     if positive and value <= 0:

@@ -30,6 +30,8 @@ class Run:
     """Add this to the run's times to put them on the log's one axis."""
     own_press: bool = False
     """Whether it was recorded with the very press file that now judges it."""
+    press: Press | None = None
+    """The press during this run, where that may differ from the log's."""
 
 
 class Log(ABC):

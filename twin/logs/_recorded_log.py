@@ -12,9 +12,7 @@ from twin.core import Batch
 from twin.logs._columns import Columns
 from twin.logs._log import Log, Run
 from twin.logs._quality import DataQuality
-from twin.recording import Recording
-from twin.recording._batches import joined, shifted, span_of
-from twin.recording._codec import Entry
+from twin.recording import Entry, Recording, joined, shifted, span_of
 from twin.settings import Press, channel_name
 
 _PAUSE = 1.0
@@ -28,7 +26,7 @@ class RecordedLog(Log):
             raise InputError(f"{path}: a recording has no columns or units to choose; leave out those flags")
         self.path, self._recording = path, Recording(path)
         start, first = self._recording.start, self._recording.first
-        self.press = press or start.press
+        self.press, self._press_given = press or start.press, press is not None
         self._notes = ["These samples came from the simulator, not from a press."] * start.simulated
         if self.press.text != start.text:
             self._notes.append(f"Judged by {self.press.source}, which differs from the press file recorded.")
@@ -65,20 +63,32 @@ class RecordedLog(Log):
                         shift = self._end + _PAUSE - _beginning(first)
                     quality.gaps += 1
                     quality.longest_gap_s = max(quality.longest_gap_s, _beginning(first) + shift - self._end)
-                if start.text != recording.start.text and self.press.text != start.text:
-                    note = f"The press file changed part-way; all is judged by {self.press.source}."
+                press = self._press_of(start.press)
+                own_press = start.text == press.text
+                if start.text not in (recording.start.text, self.press.text):
+                    judged = (
+                        "each run is judged by its own" if own_press else f"all is judged by {press.source}"
+                    )
+                    note = f"The press file changed part-way; {judged}."
+                    if (tolerance := press.monitor.tolerance) != self.press.monitor.tolerance:
+                        note += f" One has a tolerance of {tolerance * 1e3:g} mm."
                     quality.notes += [note] * (note not in quality.notes)
-                batches = self._counted(chain([first], entries), shift, show)
-                own_press = start.text == self.press.text
-                yield Run(batches, True, start.state, start.baseline, shift, own_press)
+                batches = self._counted(chain([first], entries), press, shift, show)
+                yield Run(batches, True, start.state, start.baseline, shift, own_press, press)
         quality.restarts, quality.lost_batches = recording.restarts, recording.lost_batches
         quality.unfinished_files = recording.unfinished_files
 
+    def _press_of(self, recorded: Press) -> Press:
+        """A run's own file, unless one was given or the strokes differ. Its devices are always its own."""
+        if not self._press_given and recorded.law.blows == self.press.law.blows:
+            return recorded
+        return replace(self.press, devices=recorded.devices)
+
     def _counted(
-        self, entries: Iterator[Entry], shift: float, show: Callable[[float], None]
+        self, entries: Iterator[Entry], press: Press, shift: float, show: Callable[[float], None]
     ) -> Iterator[Batch]:
         counts = self.quality.samples
-        for batch in joined((entry.batch for entry in entries), self.press, self.longest_batch):
+        for batch in joined((entry.batch for entry in entries), press, self.longest_batch):
             for block in batch.samples:
                 name = channel_name(block.channel)
                 counts[name] = counts.get(name, 0) + len(block)

@@ -2,22 +2,23 @@
 
 import json
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kinematics import Floats
-from twin.core import Results
+from twin.core import Results, SlideTrack
+from twin.values import MM, OF_ALARM_EVENT, OF_SENSOR_SAMPLE, OF_SHAFT_SAMPLE, OF_STROKE, Subject, Value
 
-_MM, _DEG, _RPM = 1e3, 180 / math.pi, 30 / math.pi
-_NUMBERS = {
-    "shaft": ("angle_deg", "speed_rpm"),
-    "slide": ("measured_mm", "model_mm", "deviation_mm", "peak_deviation_mm", "limit_mm"),
-    "strokes": ("slide", "point", "number", "dead_centre_mm", "dead_centre_deviation_mm", "peak_mm"),
-    "alarms": ("id", "slide"),
+_DECLARED: dict[str, Sequence[Value[Any]]] = {
+    "shaft": OF_SHAFT_SAMPLE,
+    "slide": OF_SENSOR_SAMPLE,
+    "strokes": OF_STROKE,
+    "alarms": OF_ALARM_EVENT,
 }
-_TEXTS = {"strokes": ("verdict",), "alarms": ("change", "kind", "level", "message", "cause", "user")}
+_OWN_NUMBERS = {"slide": ["peak_deviation_mm"], "strokes": ["slide"]}
+_JSON_TYPES = {"String": "string", "Boolean": "boolean"}
 
 
 class Message(NamedTuple):
@@ -30,8 +31,9 @@ class Message(NamedTuple):
 def schema_of(topic: str) -> tuple[str, bytes]:
     """The name and the JSON Schema of a topic's messages."""
     family = topic.split("/")[1]
-    properties = {name: {"type": "number"} for name in _NUMBERS.get(family, ())}
-    properties |= {name: {"type": "string"} for name in _TEXTS.get(family, ())}
+    types = dict.fromkeys(_OWN_NUMBERS.get(family, ()), "number")
+    types |= {v.key: _JSON_TYPES.get(v.quantity.data_type, "number") for v in _DECLARED.get(family, ())}
+    properties = {name: {"type": kind} for name, kind in types.items()}
     return f"hypotwin.{family}", json.dumps({"type": "object", "properties": properties}).encode()
 
 
@@ -43,42 +45,30 @@ class ViewerTopics:
 
     def messages(self, results: Results, wall_offset: float) -> list[Message]:
         return [
-            Message(topic, time + wall_offset, _json(topic, numbers, texts))
-            for topic, time, numbers, texts in self._values(results)
+            Message(topic, time + wall_offset, _json(fields)) for topic, time, fields in self._fields(results)
         ]
 
-    def _values(self, results: Results) -> Iterator[tuple[str, float, tuple[float, ...], tuple[str, ...]]]:
+    def _fields(self, results: Results) -> Iterator[tuple[str, float, dict[str, Any]]]:
         if (shaft := results.shaft) is not None:
-            for row in self._due("/shaft", shaft.time):
-                yield "/shaft", shaft.time[row], (shaft.angle[row] * _DEG, shaft.speed[row] * _RPM), ()
+            for row, fields in _rows(OF_SHAFT_SAMPLE, shaft, self._due("/shaft", shaft.time)):
+                yield "/shaft", shaft.time[row], fields
         for track in results.slides:
             topic, start = f"/slide/{track.slide}", 0
-            for row in self._due(topic, track.time):
-                self._note_peak(topic, track.deviation[start : row + 1])
-                start, peak = row + 1, self._peaks.pop(topic, math.nan)
-                values = (
-                    track.measured[row],
-                    track.position[row],
-                    track.deviation[row],
-                    peak,
-                    track.limit[row],
-                )
-                yield topic, track.time[row], tuple(value * _MM for value in values), ()
-            self._note_peak(topic, track.deviation[start:])
+            for row, fields in _rows(OF_SENSOR_SAMPLE, track, self._due(topic, track.time)):
+                self._note_peak(topic, track, slice(start, row + 1))
+                start, peak = row + 1, self._peaks.pop(topic, None)
+                fields["peak_deviation_mm"] = peak and round(peak * MM.per_si, 4)
+                yield topic, track.time[row], fields
+            self._note_peak(topic, track, slice(start, None))
         for stroke in results.strokes:
-            lengths = (
-                value * _MM for value in (stroke.dead_centre, stroke.dead_centre_deviation, stroke.peak)
-            )
-            yield (
-                "/strokes",
-                stroke.end,
-                (stroke.slide, stroke.point, stroke.number, *lengths),
-                (stroke.verdict,),
-            )
+            fields = {value.key: value.to_json(value.read(stroke)) for value in OF_STROKE}
+            yield "/strokes", stroke.end, {"slide": stroke.slide} | fields
         for event in results.events:
-            alarm = event.alarm
-            texts = event.change, alarm.kind, alarm.level, alarm.message, alarm.cause, event.user
-            yield "/alarms", event.time, (alarm.id, alarm.slide or math.nan), texts
+            yield (
+                "/alarms",
+                event.time,
+                {value.key: value.to_json(value.read(event)) for value in OF_ALARM_EVENT},
+            )
 
     def _due(self, topic: str, time: Floats) -> list[int]:
         """The first row in each slot of time."""
@@ -89,21 +79,23 @@ class ViewerTopics:
         self._slots[topic] = float(slots[-1])
         return [*first, *(np.flatnonzero(slots[1:] != slots[:-1]) + 1).tolist()]
 
-    def _note_peak(self, topic: str, deviation: Floats) -> None:
+    def _note_peak(self, topic: str, track: SlideTrack, rows: slice) -> None:
         """Thinning alone would miss a fault that lasts for a few milliseconds of each stroke."""
-        if deviation.size:
-            peak = max(float(np.fmax.reduce(deviation)), float(np.fmin.reduce(deviation)), key=abs)
+        if (deviation := track.deviation[rows][track.conclusive[rows]]).size:
+            peak = max(float(deviation.max()), float(deviation.min()), key=abs)
             if abs(peak) >= abs(self._peaks.get(topic, 0.0)):
                 self._peaks[topic] = peak
 
 
-def _json(topic: str, numbers: tuple[float, ...], texts: tuple[str, ...]) -> bytes:
+def _rows(
+    values: list[Value[Subject]], track: Subject, rows: list[int]
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    columns = [(value, value.read(track)) for value in values] if rows else []
+    for row in rows:
+        yield row, {value.key: value.to_json(column.item(row)) for value, column in columns}
+
+
+def _json(fields: dict[str, Any]) -> bytes:
     """A value that is not known is left out."""
-    family = topic.split("/")[1]
-    message: dict[str, object] = {
-        name: value if isinstance(value, int) else round(float(value), 4)
-        for name, value in zip(_NUMBERS[family], numbers, strict=True)
-        if math.isfinite(value)
-    }
-    message.update(zip(_TEXTS.get(family, ()), texts, strict=True))
-    return json.dumps(message, separators=(",", ":")).encode()
+    known = {name: value for name, value in fields.items() if value is not None}
+    return json.dumps(known, separators=(",", ":")).encode()

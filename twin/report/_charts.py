@@ -10,12 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kinematics import Floats
-from twin.analysis import Analysis
-from twin.analysis._slides import SlideSummary
+from twin.analysis import Analysis, SlideSummary
 from twin.core import Kind, Level
 
 _MM, _DEG = 1e3, 180 / math.pi
-_MODEL, _LIMIT = "#9aa5b1", "#b42318"
+_MODEL, _LIMIT, _UNSURE = "#9aa5b1", "#b42318", "#6a3fb5"
 _POINTS = ("#0b62a8", "#c76a00", "#0a7f6a", "#7a4fb5")
 
 
@@ -41,7 +40,7 @@ def slide_chart(analysis: Analysis, slide: SlideSummary) -> str:
             axes.grid(color="#e9edf1", linewidth=0.6)
             axes.set_axisbelow(True)
             keys.update({label: key for key, label in zip(*axes.get_legend_handles_labels(), strict=True)})
-        figure.legend(keys.values(), keys, loc="lower center", ncols=7, borderaxespad=0)
+        figure.legend(keys.values(), keys, loc="lower center", ncols=8, borderaxespad=0)
         text = io.StringIO()
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = text.getvalue()
@@ -96,8 +95,13 @@ def _trend(analysis: Analysis, slide: SlideSummary, axes: Axes) -> None:
         if trend.strokes_per_point > 1:
             axes.vlines(time, lowest, highest, color=colour, alpha=0.25, lw=1)
         axes.plot(time, mean, ".", color=colour, markersize=5 if time.size < 80 else 2.5)
+    time, unjudged, *_ = slide.unjudged_trend.points()
+    if time.size:
+        axes.plot(time / size, unjudged * _MM, "x", color=_UNSURE, markersize=3.5, label="not judged")
     for side in (1, -1):
         axes.axhline(side * analysis.press.monitor.tolerance * _MM, color=_LIMIT, lw=0.9, ls=(0, (4, 2)))
+        if math.isfinite(slide.detectable):
+            axes.axhline(side * slide.detectable * _MM, color=_UNSURE, lw=0.9, ls=":", label="detectable")
     episodes = analysis.episodes.of(Level.ALARM)
     times = [e.time for e in episodes if e.alarm.slide == slide.slide and e.alarm.kind is Kind.DEVIATION]
     for raised in times[:50]:
@@ -105,5 +109,5 @@ def _trend(analysis: Analysis, slide: SlideSummary, axes: Axes) -> None:
     margin = 0.02 * analysis.duration + 1e-3
     axes.set_xlim((analysis.start - margin) / size, (analysis.end + margin) / size)
     axes.set(title="Deviation at dead centre, stroke by stroke", ylabel="mm", xlabel=f"time ({unit})")
-    if not slide.trends:
-        axes.text(0.5, 0.5, "too few samples near dead centre", ha="center", transform=axes.transAxes)
+    if not slide.trends and not time.size:
+        axes.text(0.5, 0.5, "the dead centre was not measured", ha="center", transform=axes.transAxes)

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from importlib import metadata, resources
 
-from twin.analysis import Analysis, Outcome
-from twin.analysis._alarms import Episode
-from twin.analysis._slides import SlideSummary
-from twin.core import Level
+from twin.analysis import Analysis, Episode, Outcome, SlideSummary
+from twin.core import Kind, Level
 from twin.report._charts import slide_chart
 from twin.report._html import Html, facts, table, tag
 from twin.settings import channel_name
@@ -47,8 +45,14 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
     lines += [f"Largest finding: {finding.text.rstrip('.')}." for finding in analysis.findings[:1]]
     remarks = analysis.remarks()
     lines += remarks if len(remarks) < 3 else [f"See the {len(remarks)} notes under Data quality."]
-    headline = tag("strong", _HEADLINES[analysis.outcome])
-    yield tag("div", headline, *(tag("p", line) for line in lines), style=f"verdict {analysis.outcome}")
+    outcome = analysis.outcome
+    if {episode.alarm.kind for episode in analysis.episodes.of(Level.ALARM)} == {Kind.NOT_JUDGING}:
+        outcome = Outcome.INCOMPLETE  # such alarms say nothing against the parts
+    judged = any(slide.good or slide.bad for slide in analysis.slides)
+    if outcome is Outcome.INCOMPLETE and analysis.reasons and not judged:
+        outcome = Outcome.NOT_JUDGED
+    headline = tag("strong", _HEADLINES[outcome])
+    yield tag("div", headline, *(tag("p", line) for line in lines), style=f"verdict {outcome}")
     start = analysis.date_of(analysis.start)
     duration = analysis.duration
     values = {
@@ -59,6 +63,7 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
         else str(timedelta(seconds=round(min(duration, 1e12)))),
         "Speed at dead centre": f"{analysis.speed * 30 / math.pi:.0f} rpm" * math.isfinite(analysis.speed),
         "Tolerance": f"± {press.monitor.tolerance * 1e3:g} mm",
+        "Detectable shift": _range_mm([slide.detectable for slide in analysis.slides]),
         "Compared with": f"baseline {', '.join(analysis.jobs)}" if analysis.jobs else "the drawn geometry",
         "Data": analysis.log.path.resolve().name,
     }
@@ -85,7 +90,8 @@ def _findings(analysis: Analysis) -> Iterator[Html]:
 
 def _slides(analysis: Analysis) -> Iterator[Html]:
     yield tag("h2", "Slides")
-    numbers = ("Strokes", "Good", "Bad", "Not judged", "Deviation, rms (mm)", "Largest (mm)")
+    lengths = ("Detectable shift", "Largest at dead centre", "Deviation, rms", "Largest anywhere")
+    numbers = ("Strokes", "Good", "Bad", "Not judged", *(f"{length} (mm)" for length in lengths))
     measured = {slide.slide: slide for slide in analysis.slides}
     rows = []
     for number in range(1, analysis.press.law.slides + 1):
@@ -93,19 +99,32 @@ def _slides(analysis: Analysis) -> Iterator[Html]:
             rows.append((str(number), tag("span", "Not measured", style="soft"), *["–"] * len(numbers)))
             continue
         counts = (f"{count:,}" for count in (slide.strokes, slide.good, slide.bad, slide.not_judged))
-        rows.append((str(number), _state(analysis, slide), *counts, _mm(slide.rms), _mm(slide.largest)))
+        figures = (
+            slide.detectable,
+            slide.dead_centre_largest,
+            slide.deviations.rms,
+            slide.deviations.largest,
+        )
+        rows.append((str(number), _state(analysis, slide), *counts, *map(_mm, figures)))
     yield table({"Slide": "", "State": ""} | dict.fromkeys(numbers, "number"), rows)
+    legend = (
+        "The detectable shift is the smallest change of dead centre that would have made a stroke bad, "
+        "as the median over the strokes. The last two columns count only the samples that tell about the "
+        "slide rather than about timing. They include the sensor's noise and the fast parts of the stroke, "
+        "where the limit is wider than at dead centre."
+    )
+    yield tag("p", legend, style="soft")
 
 
 def _state(analysis: Analysis, slide: SlideSummary) -> Html:
-    def has(level: Level) -> bool:
-        return any(episode.alarm.slide == slide.slide for episode in analysis.episodes.of(level))
-
-    if slide.bad or has(Level.ALARM):
+    alarms = [episode.alarm for level in Level for episode in analysis.episodes.of(level)]
+    blind = any(alarm.kind is Kind.NOT_JUDGING and alarm.slide in (slide.slide, None) for alarm in alarms)
+    levels = {a.level for a in alarms if a.slide == slide.slide and a.kind is not Kind.NOT_JUDGING}
+    if slide.bad or Level.ALARM in levels:
         return tag("span", "Out of tolerance" if slide.bad else "Alarm", style="state bad")
-    if slide.thinly_judged:
-        return tag("span", "Partly judged" if slide.judged_samples else "Not judged", style="state")
-    if has(Level.WARNING):
+    if slide.partly_judged or blind:
+        return tag("span", "Partly judged" if slide.good else "Not judged", style="state")
+    if levels:
         return tag("span", "Warning", style="state")
     return tag("span", "Within tolerance", style="state good")
 
@@ -138,7 +157,9 @@ def _alarm(analysis: Analysis, episode: Episode) -> tuple[str, ...]:
     notes += [f"Acknowledged by {episode.acknowledged_by}"] * bool(episode.acknowledged_by)
     return (
         "before the start" if episode.carried_over else when(episode.time),
-        tag("span", alarm.level.title(), style="state bad" if alarm.level is Level.ALARM else "state"),
+        tag("span", "Not judging", style="state")
+        if alarm.kind is Kind.NOT_JUDGING
+        else tag("span", alarm.level.title(), style="state bad" if alarm.level is Level.ALARM else "state"),
         tag("div", _sentence(alarm.message), *(tag("div", note, style="soft") for note in notes)),
         "not cleared" if episode.cleared is None else when(episode.cleared),
     )
@@ -180,6 +201,13 @@ def _quality(analysis: Analysis) -> Iterator[Html]:
 
 def _mm(length: float) -> str:
     return f"{length * 1e3:.3f}" if math.isfinite(length) else "–"
+
+
+def _range_mm(lengths: list[float]) -> str:
+    if not (known := sorted(filter(math.isfinite, lengths))):
+        return "none: no dead centre was measured"
+    span = " to ".join(dict.fromkeys(map(_mm, (known[0], known[-1]))))
+    return f"{span} mm" + ", on the slides where it was measured" * (len(known) < len(lengths))
 
 
 def _sentence(text: str) -> str:

@@ -6,6 +6,7 @@ import math
 import queue
 import sys
 import threading
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
@@ -15,9 +16,11 @@ from rich.table import Table
 from rich.text import Text
 
 from drivers import now
-from twin.core import Change, Level, SlideValues, Snapshot, Status
+from twin.core import Change, Kind, Level, Status, Stroke
 from twin.messages import Update
 from twin.runtime._twin import Twin
+from twin.settings import Press
+from twin.values import MM, RPM, SlideView, State, slide_views
 
 log = logging.getLogger("hypotwin")
 
@@ -28,7 +31,44 @@ _WORDS = {
     Status.UNREFERENCED: "unknown",
     Status.NO_SENSOR: "no sensor",
 }
+_STATES = {
+    State.OK: ("ok", ""),
+    State.WAITING: ("no stroke", "dim"),
+    State.NOT_JUDGED: ("not judged", "magenta"),
+    State.BAD: ("BAD", "bold red"),
+    State.WARNING: ("WARNING", "yellow"),
+    State.ALARM: ("ALARM", "bold red"),
+    State.NO_SENSOR: ("no sensor", "dim"),
+}
+_COLUMNS = {  # with their widths, which keep still and fit 80 characters
+    "slide": 5,
+    "model\nmm": 7,
+    "mm/s": 5,
+    "measured\nmm": 9,
+    "deviation mm": 12,
+    "last\nBDC mm": 6,
+    "detects\nmm": 7,
+    "strokes": 7,
+    "bad": 3,
+}
 _SUMMARY_EVERY = 5.0
+_UPDATES_KEPT = 25  # a quarter of a second or more, in which to find a conclusive sample
+
+
+class _Watched:
+    """What the terminal keeps of one press."""
+
+    def __init__(self, press: Press) -> None:
+        self.press = press
+        self.updates: deque[Update] = deque(maxlen=_UPDATES_KEPT)
+        self.last_strokes: dict[int, Stroke] = {}
+
+    def note(self, update: Update) -> None:
+        self.updates.append(update)
+        self.last_strokes.update((stroke.slide, stroke) for stroke in update.results.strokes)
+
+    def slides(self, update: Update) -> list[SlideView]:
+        return slide_views(self.press, update.snapshot, self.last_strokes)
 
 
 class Terminal(logging.Handler):
@@ -40,7 +80,7 @@ class Terminal(logging.Handler):
         self._console = Console(markup=False, highlight=False, emoji=False)
         self._lines: queue.Queue[str | None] = queue.Queue(2000)
         self._lost_lines = 0
-        self._latest: dict[str, Update] = {}
+        self._presses = {twin.press.name: _Watched(twin.press) for twin in twins}
         self._urls = urls
         for twin in twins:
             twin.subscribe(self._note)
@@ -72,14 +112,13 @@ class Terminal(logging.Handler):
         said: dict[str, str] = {}
         while not self._console.is_terminal:
             await asyncio.sleep(_SUMMARY_EVERY if said else 1.0)
-            for name, update in self._latest.items():
-                state, counters = _state(update), update.snapshot.counters
-                if said.get(name) != (line := f"{state}, {counters.strokes} strokes, {counters.bad} bad"):
+            for name, watched in self._presses.items():
+                if watched.updates and said.get(name) != (line := _summary(watched)):
                     said[name] = line
                     log.info("%s: %s", name, line)
 
     def _note(self, update: Update) -> None:
-        self._latest[update.press] = update
+        self._presses[update.press].note(update)
         for event in update.results.events:
             alarm = event.alarm
             if event.change is Change.RAISED:
@@ -105,7 +144,7 @@ class Terminal(logging.Handler):
                     live.update(self._screen(), refresh=True)
 
     def _screen(self) -> RenderableType:
-        parts = [part for update in list(self._latest.values()) for part in _press(update)]
+        parts = [part for watched in self._presses.values() if watched.updates for part in _press(watched)]
         page, opcua = (self._urls.get(server, "starting") for server in ("http", "opcua"))
         return Group(*parts, Text(f"\nPage {page}   OPC UA {opcua}   Ctrl-C ends", style="dim"))
 
@@ -121,49 +160,88 @@ def _state(update: Update) -> str:
         return "NOT MONITORED"
     if shaft.speed_status is not Status.GOOD:
         return f"shaft: {_WORDS[shaft.speed_status]}"
-    state = f"running at {shaft.speed * 30 / math.pi:.0f} rpm" if shaft.running else "stopped"
+    state = f"running at {shaft.speed * RPM.per_si:.0f} rpm" if shaft.running else "stopped"
     state += ", turn unknown" if shaft.angle_status is not Status.GOOD else ""
     state += ", set-up mode" if snapshot.set_up else ""
     return state + (f", job {snapshot.job}" if snapshot.job else "")
 
 
-def _press(update: Update) -> Iterator[RenderableType]:
-    snapshot = update.snapshot
-    yield Text.assemble("\n", (update.press, "bold"), f"  {_state(update)}")
+def _summary(watched: _Watched) -> str:
+    update = watched.updates[-1]
+    counters, slides = update.snapshot.counters, [] if _silent(update) else watched.slides(update)
+    line = f"{_state(update)}, {counters.strokes} strokes, {counters.bad} bad"
+    line += f", {counters.not_judged} not judged"
+    shifts = [s.values.detectable_shift for s in slides if s.last_stroke and not s.why_not_judged]
+    if shifts := list(filter(math.isfinite, shifts)):
+        line += f", detects {max(shifts) * MM.per_si:.3f} mm"
+    return "; ".join([line, *_why_not_judged(slides)])
+
+
+def _why_not_judged(slides: list[SlideView]) -> Iterator[str]:
+    for why in dict.fromkeys(slide.why_not_judged for slide in slides if slide.why_not_judged):
+        numbers = [str(slide.values.slide) for slide in slides if slide.why_not_judged == why]
+        yield f"slide{'s' * (len(numbers) > 1)} {', '.join(numbers)} not judged: {why}"
+
+
+def _press(watched: _Watched) -> Iterator[RenderableType]:
+    updates = list(watched.updates)
+    update, counters = updates[-1], updates[-1].snapshot.counters
+    totals = f"{counters.good} good, {counters.bad} bad, {counters.not_judged} not judged"
+    yield Text.assemble("\n", (update.press, "bold"), f"  {_state(update)}  ", (totals, "dim"))
     if _silent(update):
         return
-    table = Table(box=None, header_style="dim", pad_edge=False)
-    for heading in ("slide", "model mm", "mm/s", "measured mm", "deviation mm", "strokes", "bad"):
-        table.add_column(heading, justify="right", min_width=9 if "mm" in heading else 5)
+    table = Table(box=None, header_style="dim", pad_edge=False, collapse_padding=True)
+    for heading, width in _COLUMNS.items():
+        table.add_column(heading, justify="right", min_width=width)
     table.add_column("state")
-    for slide in snapshot.slides:
+    slides = watched.slides(update)
+    for slide in slides:
+        values, last = slide.values, slide.last_stroke
         table.add_row(
-            str(slide.slide),
-            _millimetres(slide.position, snapshot.shaft.angle_status, ".3f"),
-            _millimetres(slide.velocity, snapshot.shaft.angle_status, "z.0f"),
-            _millimetres(slide.measured, slide.measured_status, ".3f"),
-            _millimetres(slide.deviation, slide.deviation_status, "+z.3f"),
-            str(slide.counters.strokes),
-            str(slide.counters.bad),
-            _slide_state(slide, snapshot),
+            str(values.slide),
+            *_one_moment(watched.press, updates, slide),
+            _millimetres(last.dead_centre_deviation if last else math.nan, "+z.3f"),
+            _millimetres(last.detectable_shift if last else math.nan, ".3f"),
+            str(values.counters.strokes),
+            str(values.counters.bad),
+            Text(*_STATES[slide.state]),
         )
     yield table
-    for alarm in snapshot.alarms:
-        if alarm.active:
-            yield Text(f"{alarm.level.upper()}  {alarm.cause or alarm.message}", style=_colour(alarm.level))
+    for line in _why_not_judged(slides):
+        yield Text(line, style="magenta")
+    for alarm in update.snapshot.alarms:
+        if alarm.active and alarm.kind is Kind.NOT_JUDGING:
+            yield Text(f"NOT JUDGING  {alarm.message}", style="bold magenta")
+        elif alarm.active:
+            style = "bold red" if alarm.level is Level.ALARM else "yellow"
+            yield Text(f"{alarm.level.upper()}  {alarm.cause or alarm.message}", style=style)
 
 
-def _millimetres(metres: float, status: Status, form: str) -> str:
-    return format(metres * 1e3, form) if status is Status.GOOD else _WORDS[status]
+def _one_moment(press: Press, updates: list[Update], slide: SlideView) -> list[str]:
+    """Model, velocity, reading and deviation, all of the newest conclusive sample."""
+    values, angle_status = slide.values, slide.snapshot.shaft.angle_status
+    for results in (update.results for update in reversed(updates) if not values.deviation_status):
+        track, shaft = next((t for t in results.slides if t.slide == values.slide), None), results.shaft
+        if track is None or not track.conclusive.any():
+            continue
+        row, velocity = track.conclusive.nonzero()[0][-1], math.nan
+        if shaft and not shaft.status[nearest := abs(shaft.time - track.time[row]).argmin()]:
+            velocity = press.law.motion(shaft.angle[nearest], shaft.speed[nearest]).velocity[values.slide - 1]
+        return [
+            _millimetres(track.position[row], ".3f"),
+            _millimetres(velocity, "z.0f"),
+            _millimetres(track.measured[row], ".3f"),
+            _millimetres(track.deviation[row], "+z.3f"),
+        ]
+    if values.deviation_status is Status.GOOD:  # a model beside this reading would show timing as deviation
+        return ["-", "-", _millimetres(values.measured, ".3f"), "unsure"]
+    return [
+        _millimetres(values.position, ".3f", angle_status),
+        _millimetres(values.velocity, "z.0f"),
+        _millimetres(values.measured, ".3f", values.measured_status),
+        "-",
+    ]
 
 
-def _slide_state(slide: SlideValues, snapshot: Snapshot) -> Text:
-    levels = {alarm.level for alarm in snapshot.alarms if alarm.active and alarm.slide == slide.slide}
-    for level in (Level.ALARM, Level.WARNING):
-        if level in levels:
-            return Text(level.upper(), style=_colour(level))
-    return Text("ok" if slide.deviation_status is Status.GOOD and not snapshot.set_up else "not judged")
-
-
-def _colour(level: Level) -> str:
-    return "bold red" if level is Level.ALARM else "yellow"
+def _millimetres(metres: float, form: str, status: Status = Status.GOOD) -> str:
+    return _WORDS.get(status) or (format(metres * MM.per_si, form) if math.isfinite(metres) else "-")

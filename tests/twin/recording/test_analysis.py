@@ -122,3 +122,19 @@ def test_what_is_not_one_recording_is_refused(demo, tmp_path, monkeypatch):
     refused(tmp_path / "site" / "a", "no columns or units", Columns(angle="2"))
     monkeypatch.setattr("twin.recording._reels.VERSION", 2)
     refused(LiveRun(demo, tmp_path / "new").play(live_batches(HEALTHY, 0.1)).folder, "needs a newer hypotwin")
+
+
+def test_each_run_is_judged_by_its_own_file_and_names_its_own_ports(demo, tmp_path):
+    def wired(port, tolerance):
+        press = edited(demo, "[encoder]", f'[encoder]\ndriver = "amt21"\nport = "{port}"')
+        return edited(press, "0.05 mm", tolerance)
+
+    def alarms(press):
+        episodes = Analysis(open_log(tmp_path, press)).episodes.of(Level.ALARM)
+        return [each.alarm.condition.key for each in episodes]
+
+    first, second = wired("/dev/ttyUSB0", "0.5 mm"), wired("/dev/ttyUSB7", "0.05 mm")
+    LiveRun(first, tmp_path).play(live_batches(FAULTY, 3))
+    LiveRun(second, tmp_path, wall=WALL + 60).play(live_batches([without(FAULTY[0], 2, 3), *FAULTY[1:]], 3))
+    assert alarms(None) == ["deviation/3", "device-lost//dev/ttyUSB7"]
+    assert alarms(first) == ["device-lost//dev/ttyUSB7"]

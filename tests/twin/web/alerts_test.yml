@@ -28,12 +28,30 @@ tests:
       - {series: 'hypotwin_running{press="idle"}', values: 0+0x20}
       - {series: 'hypotwin_slide_monitored{press="idle",slide="1"}', values: 1+0x20}
       - {series: 'hypotwin_strokes_total{press="idle",slide="1",verdict="good"}', values: 5+0x20}
+      - {series: 'hypotwin_strokes_total{press="idle",slide="1",verdict="not-judged"}', values: 9+0x20}
     alert_rule_test:
       - eval_time: 15m
         alertname: HypotwinSlideNotJudged
         exp_alerts:
           - exp_labels: {severity: warning, press: p, slide: "2"}
-            exp_annotations: {summary: "Press p runs, but no stroke of slide 2 is judged"}
+            exp_annotations: {summary: "Press p runs, but most strokes of slide 2 are not judged"}
+
+  - name: pauses and an odd judged stroke hide nothing, and a few unjudged strokes are no trouble
+    interval: 1m
+    input_series:
+      - {series: 'hypotwin_running{press="p"}', values: 1x6 0 1x6 0 1x6 0 1x6 0}
+      - {series: 'hypotwin_slide_monitored{press="p",slide="1"}', values: 1+0x31}
+      - {series: 'hypotwin_strokes_total{press="p",slide="1",verdict="good"}', values: 0+200x31}
+      - {series: 'hypotwin_strokes_total{press="p",slide="1",verdict="not-judged"}', values: 0+10x31}
+      - {series: 'hypotwin_slide_monitored{press="p",slide="2"}', values: 1+0x31}
+      - {series: 'hypotwin_strokes_total{press="p",slide="2",verdict="good"}', values: 0+1x31}
+      - {series: 'hypotwin_strokes_total{press="p",slide="2",verdict="not-judged"}', values: 0+200x31}
+    alert_rule_test:
+      - eval_time: 25m
+        alertname: HypotwinSlideNotJudged
+        exp_alerts:
+          - exp_labels: {severity: warning, press: p, slide: "2"}
+            exp_annotations: {summary: "Press p runs, but most strokes of slide 2 are not judged"}
 
   - name: a silent monitor
     interval: 1m

@@ -29,8 +29,11 @@ class Machine:
     def __init__(self, press, *, simulated=True):
         self.press, self.simulation = press, self if simulated else None
         self.speed, self.shifts, self.unplugged, self.injected = 120 * RPM, {}, set(), []
+        self.blind = set()  # slides whose sensor is out of range over the last millimetre
+        self.problem = ""  # of an unplugged device
         self.awake = asyncio.Event()
         self.awake.set()
+        self.instructions = []
         self._count, self._angle, self._random = 0, 0.8, np.random.default_rng(1)
 
     def set_speed(self, speed):
@@ -63,11 +66,15 @@ class Machine:
         for slide in self.press.sensors:
             reading = motion.position[slide - 1] + self.shifts.get(slide, 0) * motion.engaged[slide - 1]
             blocks.append(Samples.of(slide, time, reading + self._random.normal(0, 5e-6, STEP)))
+            blocks[-1].quality[(slide in self.blind) & (reading < 1e-3)] = 1
         devices = [
             DeviceStatus(self.press.device_name(channel), (channel,), channel not in self.unplugged, RATE)
             for channel in (ENCODER, *self.press.sensors)
         ]
-        return Batch([block for block in blocks if block.channel not in self.unplugged], time[-1], devices)
+        devices = [each if each.connected else replace(each, problem=self.problem) for each in devices]
+        instructions, self.instructions = self.instructions, []
+        blocks = [block for block in blocks if block.channel not in self.unplugged]
+        return Batch(blocks, time[-1], devices, instructions)
 
 
 @dataclass

@@ -8,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.conftest import ROOT
 from tests.twin.web.bench import Machine, bench, renamed
+from twin.core import Condition, Kind, Report
 
 DEPLOY = ROOT / "config" / "deploy"
 
@@ -87,6 +88,25 @@ async def test_health_and_readiness(tmp_path, demo, client, until):
         first.awake.clear()
         await until(lambda: not site.hub.presses["demo"].fresh)
         assert await probe("healthz") == (503, ["the monitor is silent"])
+
+
+async def test_a_blind_slide_shows_in_metrics_and_readiness(tmp_path, demo, client, until):
+    machine = Machine(demo)
+    machine.blind.add(2)
+    machine.instructions.append(Report(Condition(Kind.NOT_JUDGING, 2), True, "slide 2 is not being judged"))
+    async with bench(tmp_path, machine) as site:
+        site.hub.listening["opcua"] = "up"
+        await until(lambda: site.strokes() > 12)
+        machine.speed = 0.0
+        await until(lambda: not site.snapshot().shaft.running)
+        metric, answer = await scrape(client, site), await client.get(site.url + "readyz")
+        ready, reason = await answer.json(), site.snapshot().slides[1].reason
+    assert answer.status == 503 and "demo: slide 2 is not being judged" in ready["problems"]
+    assert ready["detectable_mm"]["demo"]["2"] is None and 0.05 < ready["detectable_mm"]["demo"]["1"] < 0.1
+    assert metric("slide_state_info", slide="2", state="not-judged") == [1]
+    assert metric("slide_state_info", slide="1", state="ok") == [1]
+    assert metric("stroke_detectable_shift_meters", slide="2") == []
+    assert metric("stroke_reason_info") == metric("stroke_reason_info", slide="2", reason=reason) == [1]
 
 
 async def test_rules_dashboard_and_docs_name_metrics_that_exist(tmp_path, demo, client, until, need_tool):

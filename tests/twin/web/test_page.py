@@ -16,9 +16,10 @@ from tests.twin.core.signals import RPM
 from tests.twin.web.bench import Machine, add_users, bench, renamed
 from twin._examples import DEMO_PRESS
 from twin.cli._simulation import simulated_source
+from twin.core import Condition, Kind, Report
 from twin.gateway._hub import PressView
 from twin.gateway.web._drawing import description
-from twin.settings import load_press
+from twin.settings import load_press, parse_press
 
 CAUSES = (
     "dead-centre-shift backlash load-deflection sticking gain latency encoder-slip encoder-eccentricity "
@@ -149,7 +150,7 @@ async def test_every_control_and_chart(tmp_path, demo, page, until):
         machine.unplugged |= {3, 4}
         await expect(page.locator("#slide-3")).to_contain_text("No data— mm")
         await expect(page.locator("#deviation")).to_have_attribute("data-empty", "No live data")
-        await expect(page.locator("#devices .pill")).to_have_text(["OK", "OK", "OK", "Lost", "Lost"])
+        await expect(page.locator("#devices .pill")).to_have_text(["Lost", "Lost", "OK", "OK", "OK"])
         await button(page, "Acknowledge all").click()
         await until(lambda: [alarm.acknowledged for alarm in site.snapshot().alarms] == [True, True])
 
@@ -216,6 +217,57 @@ async def test_several_presses_and_signing_in(tmp_path, demo, page, until):
         await button(page, "Sign in").click()
         await expect(page.locator("#in-clear")).to_be_visible()
         await expect(page.get_by_label("Password")).to_be_hidden()
+        await page.goto("about:blank")
+
+
+async def test_ok_is_only_for_a_slide_whose_last_stroke_was_good(tmp_path, demo, page):
+    machine = Machine(demo)
+    machine.speed = 0.0
+    banner, pills = page.locator("#banner"), page.locator(".slide .pill")
+    async with bench(tmp_path, machine) as site:
+        await page.goto(site.url)
+        await expect(pills).to_have_text(["No stroke yet"] * 4)
+        machine.speed = 120 * RPM
+        await expect(pills).to_have_text(["OK"] * 4)
+        await expect(banner).to_contain_text(re.compile(r"shift of 0\.0[5-9]\d\smm would show"))
+        await expect(page.locator("#slide-2")).to_contain_text(re.compile(r"Detects 0\.0[5-9]\d"))
+        await expect(page.locator("#stroke-figures")).to_contain_text(re.compile(r"Forming speed.?\d+ mm/s"))
+
+        machine.blind.add(2)
+        await expect(pills).to_have_text(["OK", "Not judged", "OK", "OK"])
+        await expect(banner).to_contain_text("Slide 2 is not being judged")
+        await expect(page.locator("#slide-2")).to_contain_text("dead centre was not measured")
+        machine.instructions.append(Report(Condition(Kind.NOT_JUDGING, 2), True, "slide 2 gets no verdicts"))
+        await expect(page.locator("#banner-title")).to_have_text(re.compile("^Not judging: slide 2"))
+        await expect(banner).to_have_class("banner stale")
+        await expect(pills).to_have_text(["OK", "Not judged", "OK", "OK"])
+        machine.shifts[3] = 0.2e-3
+        await expect(page.locator("#banner-title")).to_have_text(re.compile("^Alarm: slide 3"))
+        await page.goto("about:blank")
+
+
+async def test_small_screens_show_whose_alarm_it_is_and_which_device(tmp_path, demo, page):
+    port = "/dev/serial/by-id/usb-FTDI_FT232R_USB_UART_A50285BI-if00-port0"
+    text = demo.text.replace("slide = 4", f'slide = 4\ndriver = "optoncdt"\nrange = "50 mm"\nport = "{port}"')
+    names = [f"cold former {n} in the north hall" for n in (1, 2, 3)]
+    machines = [Machine(renamed(parse_press(text), name)) for name in names]
+    machines[2].problem = f"{port}: no such port; list them with `hypotwin probe`, and check the cable" * 2
+    machines[2].unplugged.add(4)
+    async with bench(tmp_path, *machines) as site:
+        await page.goto(f"{site.url}#/{names[2].replace(' ', '%20')}")
+        await expect(page.locator("#banner-title")).to_have_text(
+            "Alarm: no valid data from the slide 4 sensor"
+        )
+        assert "`" not in await page.locator("body").inner_text()
+        for width, height in ((360, 740), (800, 1100)):
+            await page.set_viewport_size({"width": width, "height": height})
+            await page.evaluate("scrollTo(0, 0)")
+            await expect(page.locator("#banner-press")).to_have_text(names[2])
+            for part in ("#tabs [aria-current]", "#banner"):
+                await expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+            await button(page, "Show device").click()
+            await expect(page.locator("#devices tr").first).to_contain_text("Lost")
+            await expect(page.locator("#devices .problem")).to_be_in_viewport(ratio=0.99)
         await page.goto("about:blank")
 
 

@@ -10,10 +10,11 @@ from asyncua import ua
 from twin.core import Acknowledge, Alarm, Condition, Level, conditions_of
 from twin.core import Kind as AlarmKind
 from twin.gateway.opcua._methods import Command, checked
-from twin.gateway.opcua._quantities import MM, RPM, Ids, Kind
+from twin.gateway.opcua._quantities import Ids, Kind
 from twin.gateway.opcua.stack import Event, Stack, Tag
 from twin.messages import Update
 from twin.settings import Press
+from twin.values import MM, RPM
 
 _LIMITED = {
     AlarmKind.DEVIATION: MM,
@@ -60,7 +61,7 @@ class Conditions:
         condition, source = alarm.condition, self._source(alarm.condition)
         node, stamp = self._node(condition), ua.Variant(datetime.fromtimestamp(time, UTC))
         state = zlib.crc32(repr((node.Identifier, alarm.active, alarm.acknowledged, alarm.cause)).encode())
-        group = self._out_of_range if condition.slide else ua.NodeId(Ids.ProcessConditionClassType)
+        group = self._class(condition)
         fields = {
             "": ua.Variant(node),
             "EventId": ua.Variant(alarm.id.to_bytes(8) + state.to_bytes(4)),
@@ -174,6 +175,11 @@ class Conditions:
         return self._space.id(
             f"{self._source(condition).Identifier}.{'Deviation' if condition.slide else 'Shaft.Speed'}"
         )
+
+    def _class(self, condition: Condition) -> ua.NodeId:
+        if condition.kind is AlarmKind.NOT_JUDGING:  # the measuring is at fault; nothing is known of the part
+            return ua.NodeId(Ids.SystemConditionClassType)
+        return self._out_of_range if condition.slide else ua.NodeId(Ids.ProcessConditionClassType)
 
     def _type(self, condition: Condition) -> ua.NodeId:
         return ua.NodeId(

@@ -12,9 +12,10 @@ from asyncua import Server, ua
 from asyncua.ua.ua_binary import variant_to_binary
 
 from twin.core import Snapshot, Status, Stroke
-from twin.gateway.opcua._quantities import MM, Ids, Kind
+from twin.gateway.opcua._quantities import Ids, Kind, engineering_units
 from twin.gateway.opcua.stack import Space, Tag
 from twin.settings import Press
+from twin.values import MM
 
 # In the order in which they build on each other.
 _NODE_SETS = ["di", "ia", "machinery", "irdi", "padim", "machinery_processvalues"]
@@ -149,7 +150,7 @@ class FormingMachine:
                 ua.Range(self._law.dead_centre * 1e3, self._law.rest * 1e3),
             )
             space.write(self._node(f"{path}.SignalTag"), ua.Variant(name))
-            space.write(self._node(f"{path}.AnalogSignal.EngineeringUnits"), MM.information)
+            space.write(self._node(f"{path}.AnalogSignal.EngineeringUnits"), engineering_units(MM))
             space.write(self._node(f"{path}.AnalogSignal.EURange"), ua.Variant(span))
             signal = space.bind(
                 self._node(f"{path}.AnalogSignal"), Tag(Kind.Double, span=span.High - span.Low)

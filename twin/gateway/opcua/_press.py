@@ -6,6 +6,7 @@ from functools import partial
 
 from asyncua import ua
 
+from twin.core import Stroke
 from twin.gateway._hub import Hub, PressView
 from twin.gateway.opcua._conditions import Conditions
 from twin.gateway.opcua._forming import Companions, FormingMachine
@@ -14,10 +15,11 @@ from twin.gateway.opcua._methods import add_methods
 from twin.gateway.opcua._quantities import Kind, variable
 from twin.gateway.opcua._scalars import Scalars
 from twin.gateway.opcua._streams import Streams
-from twin.gateway.opcua._strokes import RESULTS, Result, Strokes
+from twin.gateway.opcua._strokes import Strokes, variant
 from twin.gateway.opcua.stack import Event, Stack
 from twin.messages import Command, CommandError, Update
 from twin.store import History, JournalRow, StrokeRow
+from twin.values import Value
 
 _SILENT = ua.StatusCodes.BadNoCommunication
 
@@ -57,7 +59,7 @@ class PressNodes:
                 if self._stack.wants_events:
                     self._stack.announce(self._strokes.event(stroke, when))
         if update is not None and fresh:
-            self._scalars.show(update)
+            self._scalars.show(update, self._strokes.last)
             self._machine.show(update.snapshot, update.snapshot.time + update.wall_offset)
             return
         self._conditions.go_stale()
@@ -81,9 +83,9 @@ class PressNodes:
         for slide in range(1, self._press.law.slides + 1):
             node, rows = self._strokes.slide_node(slide), partial(history.strokes, slide)
             historian.events[node] = [Archive(rows, lambda row: self._strokes.event(row, row.time))]
-            for name, result in RESULTS.items():
-                variable_id = self._stack.space.id(f"{node.Identifier}.LastStroke.{name}")
-                historian.values[variable_id] = [Archive(rows, partial(_stored_value, result))]
+            for value in self._strokes.stored:
+                variable_id = self._stack.space.id(f"{node.Identifier}.LastStroke.{value.node}")
+                historian.values[variable_id] = [Archive(rows, partial(_stored_value, value))]
 
     def _journal_event(self, row: JournalRow) -> Event:
         if row.alarm is not None:
@@ -93,7 +95,7 @@ class PressNodes:
         return Event.of(ua.NodeId(ua.ObjectIds.BaseEventType), self._root, row.time, message, 100, identity)
 
 
-def _stored_value(result: Result, row: StrokeRow) -> ua.DataValue:
-    value, status = result.of(row)
-    variant = ua.Variant() if status else ua.Variant(value, result.kind)
-    return ua.DataValue(variant, ua.StatusCode(status), datetime.fromtimestamp(row.time, UTC))
+def _stored_value(value: Value[Stroke], row: StrokeRow) -> ua.DataValue:
+    stored = variant(value, row)
+    status = ua.StatusCodes.BadNoData if stored.Value is None else ua.StatusCodes.Good
+    return ua.DataValue(stored, ua.StatusCode(status), datetime.fromtimestamp(row.time, UTC))

@@ -1,12 +1,26 @@
-"""Variables with their engineering units and ranges."""
+"""Declared values as variables, with their engineering units, ranges and status codes."""
 
-from math import pi
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 from asyncua import ua
 
 from twin.core import Status
 from twin.gateway.opcua.stack import Space, Tag
+from twin.settings import Press
+from twin.values import RPM, Subject, Unit, Value
+
+__all__ = [
+    "NO_DATA",
+    "RPM",
+    "STATUS_CODES",
+    "Ids",
+    "Kind",
+    "engineering_units",
+    "reader",
+    "variable",
+    "variable_of",
+]
 
 Ids, Kind = ua.ObjectIds, ua.VariantType
 
@@ -18,25 +32,36 @@ STATUS_CODES: dict[int, int] = {
     Status.UNREFERENCED: ua.StatusCodes.BadInvalidState,
     Status.NO_SENSOR: ua.StatusCodes.BadNotConnected,
 }
+NO_DATA = ua.StatusCodes.BadNoData
 
 
-class Unit(NamedTuple):
-    symbol: str
-    code: str
-    """Of UNECE Recommendation 20."""
-    per_si: float
-
-    @property
-    def information(self) -> ua.Variant:
-        number, text = int.from_bytes(self.code.encode()), ua.LocalizedText(self.symbol)
-        return ua.Variant(
-            ua.EUInformation("http://www.opcfoundation.org/UA/units/un/cefact", number, text, text)
-        )
+def reader(value: Value[Subject]) -> Callable[[Subject], Any]:
+    """Gives a value in its engineering unit, or None where it is unknown. A text that is absent is empty."""
+    read, quantity = value.read, value.quantity
+    if quantity.data_type == "String" and not quantity.many:
+        return lambda subject: str(read(subject) or "")
+    if quantity.data_type != "Double":
+        return read
+    per_si = quantity.unit.per_si if quantity.unit else 1.0
+    return lambda subject: None if (raw := read(subject)) is None or raw != raw else raw * per_si
 
 
-MM, MM_S, MM_S2 = Unit("mm", "MMT", 1e3), Unit("mm/s", "C16", 1e3), Unit("mm/s²", "M41", 1e3)
-DEGREE, RPM = Unit("°", "DD", 180 / pi), Unit("rpm", "M46", 30 / pi)
-MS, HERTZ = Unit("ms", "C26", 1e3), Unit("Hz", "HTZ", 1.0)
+def engineering_units(unit: Unit) -> ua.Variant:
+    number, text = int.from_bytes(unit.code.encode()), ua.LocalizedText(unit.symbol)
+    return ua.Variant(ua.EUInformation("http://www.opcfoundation.org/UA/units/un/cefact", number, text, text))
+
+
+def variable_of(
+    space: Space, parent: ua.NodeId, value: Value[Any], press: Press, *, history: bool = False
+) -> Tag:
+    """The variable of a declared value, with the object for its group if that is new."""
+    *groups, name = value.node.split(".")
+    for group in groups:
+        node = space.id(f"{parent.Identifier}.{group}")
+        parent = node if node in space.nodes else space.add(parent, group)
+    quantity = value.quantity
+    kind, rank = Kind[quantity.data_type], 1 if quantity.many else -1
+    return variable(space, parent, name, kind, value.about, quantity.unit, value.span(press), history, rank)
 
 
 def variable(
@@ -47,7 +72,6 @@ def variable(
     about: str,
     unit: Unit | None = None,
     span: tuple[float, float] = (0.0, 0.0),
-    *,
     history: bool = False,
     rank: int = -1,
 ) -> Tag:
@@ -68,6 +92,6 @@ def variable(
     if unit is None:
         return space.bind(node, Tag(kind))
     low, high = (round(end * unit.per_si, 6) for end in span)
-    space.constant(node, ua.QualifiedName("EngineeringUnits"), unit.information, Ids.EUInformation)
+    space.constant(node, ua.QualifiedName("EngineeringUnits"), engineering_units(unit), Ids.EUInformation)
     space.constant(node, ua.QualifiedName("EURange"), ua.Variant(ua.Range(low, high)), Ids.Range)
     return space.bind(node, Tag(kind, span=high - low))

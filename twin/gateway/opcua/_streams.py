@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from math import tau
 from typing import Any
@@ -11,19 +12,20 @@ from asyncua import ua
 
 from kinematics import Floats, Motion
 from twin.core import ShaftTrack, SlideTrack, Stroke
-from twin.gateway.opcua._quantities import DEGREE, RPM, Ids, Kind
+from twin.gateway.opcua._quantities import Ids, Kind
 from twin.gateway.opcua.stack import Space, Tag
 from twin.gateway.opcua.stack._tag import ticks
 from twin.messages import Update
 from twin.settings import Press
+from twin.values import OF_SENSOR_SAMPLE, OF_SHAFT_SAMPLE, OF_TRACE, Subject, Value
 
 _BLOCK = {"SequenceNumber": Kind.UInt64, "FirstSample": Kind.UInt64, "StartTime": Kind.DateTime}
 _STROKE = {"StrokeNumber": Kind.UInt64, "Point": Kind.UInt64, "DeadCentreTime": Kind.DateTime}
 _STRUCTURES = {
-    "ShaftBlock": (_BLOCK, ("Offsets", "Angle", "Speed")),
+    "ShaftBlock": (_BLOCK, ("Offsets", *(value.node for value in OF_SHAFT_SAMPLE if value.node))),
     "MotionBlock": (_BLOCK, ("Offsets", "Position", "Velocity", "Acceleration")),
-    "MeasurementBlock": (_BLOCK, ("Offsets", "MeasuredPosition", "Deviation", "Limit")),
-    "StrokeTrace": (_STROKE, ("Angle", "Position", "MeasuredPosition", "Deviation", "Limit")),
+    "MeasurementBlock": (_BLOCK, ("Offsets", *(value.node for value in OF_SENSOR_SAMPLE if value.node))),
+    "StrokeTrace": (_STROKE, tuple(value.node for value in OF_TRACE if value.node)),
 }
 _NOTHING = np.empty(0)
 # Each array is a Variant: node-opcua takes that whole, but awaits every element of a plain array field.
@@ -59,6 +61,10 @@ def declare_structures(space: Space) -> None:
             encoding, ua.NodeId(Ids.Structure), ua.StructureType.Structure, fields
         )
         space.write(node, ua.Variant(definition), ua.AttributeIds.DataTypeDefinition)
+
+
+def _arrays(values: list[Value[Subject]], subject: Subject) -> tuple[Floats, ...]:
+    return tuple(value.read(subject) * value.scale for value in values if value.node)
 
 
 class Streams:
@@ -106,7 +112,7 @@ class Streams:
 
     def _shaft_block(self, update: Update) -> ua.ExtensionObject:
         shaft = update.results.shaft
-        columns = (shaft.angle % tau * DEGREE.per_si, shaft.speed * RPM.per_si) if shaft else ()
+        columns = _arrays(OF_SHAFT_SAMPLE, replace(shaft, angle=shaft.angle % tau)) if shaft else ()
         return self._block("ShaftBlock", update, 0, shaft, *columns)
 
     def _motion_block(
@@ -121,7 +127,7 @@ class Streams:
         return self._block("MotionBlock", update, 0, shaft, *columns)
 
     def _measurement_block(self, update: Update, slide: int, track: SlideTrack | None) -> ua.ExtensionObject:
-        columns = (track.measured * 1e3, track.deviation * 1e3, track.limit * 1e3) if track else ()
+        columns = _arrays(OF_SENSOR_SAMPLE, track) if track else ()
         return self._block("MeasurementBlock", update, slide, track, *columns)
 
     def _block(
@@ -134,10 +140,8 @@ class Streams:
         )
 
     def _trace(self, stroke: Stroke, time: float) -> ua.ExtensionObject:
-        trace = stroke.trace
-        assert trace is not None
-        lengths = (trace.model, trace.model + trace.expected + trace.deviation, trace.deviation, trace.limit)
-        arrays = (trace.angle * DEGREE.per_si, *(length * 1e3 for length in lengths))
+        assert stroke.trace is not None
+        arrays = _arrays(OF_TRACE, stroke.trace)
         return self._encoded("StrokeTrace", stroke.number, stroke.point, time, arrays)
 
     def _encoded(

@@ -3,9 +3,12 @@
 import numpy as np
 
 from kinematics import Law, SliderCrank, SphericalHypocycloid
+from twin.core import Reason
 from twin.gateway._hub import PressView
-from twin.gateway.web._json import MM, Json, number, numbers
+from twin.gateway.web._json import Json, number, numbers
+from twin.values import OF_STROKE
 
+MM = 1e3
 _PROFILE_STEPS = 360
 
 
@@ -19,6 +22,12 @@ def description(view: PressView) -> Json:
         "tolerance_mm": number(press.monitor.tolerance, MM),
         "encoder_turns": press.encoder_turns,
         "cams": [cam.name for cam in press.cams],
+        "reasons": {reason: {"text": reason.text, "advice": reason.advice} for reason in Reason},
+        "stroke_figures": [
+            {"key": value.page, "name": value.name, "unit": unit.symbol, "about": value.about}
+            for value in OF_STROKE
+            if value.page and (unit := value.quantity.json_unit or value.quantity.unit)
+        ],
         "law": _pattern(press.law) | _mechanism(press.law),
     }
 

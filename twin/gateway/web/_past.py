@@ -13,6 +13,7 @@ from twin.gateway.web import _json
 from twin.gateway.web._bodies import press_of, whole_number
 from twin.gateway.web._sessions import Sessions
 from twin.store import History
+from twin.values import MM
 
 _MOST_STROKES, _JOURNAL_ROWS = 20_000, 100
 
@@ -43,7 +44,9 @@ def _trend(history: History, request: web.Request) -> object:
             "number": row.number,
             "time_s": _json.number(row.time),
             "verdict": row.verdict,
-            "dead_centre_mm": _json.number(row.dead_centre_deviation, _json.MM),
+            "dead_centre_mm": _json.number(row.dead_centre_deviation, MM.per_si),
+            "detectable_shift_mm": _json.number(row.detectable_shift, MM.per_si),
+            "reason": row.reason,
         }
         for row in reversed(history.strokes(slide, limit=count, newest_first=True))
     ]

@@ -3,9 +3,11 @@
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from twin.core import Status
+from twin.core import Kind, Status
 from twin.gateway._hub import Hub, PressView
+from twin.gateway.web._json import number
 from twin.gateway.web._metrics import Metrics
+from twin.values import MM
 
 
 def probes(hub: Hub, metrics: Metrics) -> list[web.RouteDef]:
@@ -20,7 +22,10 @@ def probes(hub: Hub, metrics: Metrics) -> list[web.RouteDef]:
 
     async def readiness(_: web.Request) -> web.Response:
         problems = [f"{name}: {text}" for name, view in hub.presses.items() for text in _blind_spots(view)]
-        return _verdict(problems + ([] if "opcua" in hub.listening else ["OPC UA is not listening yet"]))
+        problems += [] if "opcua" in hub.listening else ["OPC UA is not listening yet"]
+        return _verdict(
+            problems, detectable_mm={name: _detectable(view) for name, view in hub.presses.items()}
+        )
 
     return [web.get("/metrics", scrape), web.get("/healthz", health), web.get("/readyz", readiness)]
 
@@ -31,12 +36,24 @@ def _blind_spots(view: PressView) -> list[str]:
     snapshot = view.latest.snapshot
     statuses = {"the shaft's angle": snapshot.shaft.angle_status}
     statuses |= {f"slide {slide.slide}'s sensor": slide.measured_status for slide in snapshot.slides}
-    return [
+    unjudged = [a.message for a in snapshot.alarms if a.active and a.kind is Kind.NOT_JUDGING]
+    return unjudged + [
         f"{what} is {status.name.lower()}"
         for what, status in statuses.items()
         if status not in (Status.GOOD, Status.NO_SENSOR)
     ]
 
 
-def _verdict(problems: list[str]) -> web.Response:
-    return web.json_response({"ok": not problems, "problems": problems}, status=503 if problems else 200)
+def _detectable(view: PressView) -> dict[int, float | None]:
+    """By slide with a sensor, the last stroke's detectable shift; None unless that slide is still watched."""
+    slides = view.latest.snapshot.slides if view.fresh and view.latest else ()
+    return dict.fromkeys(view.press.sensors) | {
+        slide.slide: number(slide.detectable_shift, MM.per_si)
+        for slide in slides
+        if slide.deviation_status in (Status.GOOD, Status.FLAGGED)
+    }
+
+
+def _verdict(problems: list[str], **more: object) -> web.Response:
+    answer = {"ok": not problems, "problems": problems, **more}
+    return web.json_response(answer, status=503 if problems else 200)

@@ -1,7 +1,7 @@
 // The banner, and the list of standing alarms and findings.
 
 import { byId, element, pill, refill, write } from "./dom.js";
-import { clock, sentence } from "./format.js";
+import { clock, plain, sentence } from "./format.js";
 import { alarmVerdict, byUrgency } from "./judge.js";
 import { act } from "./session.js";
 
@@ -11,16 +11,23 @@ const button = (text, onclick, className = "") => element("button", { type: "but
 const acknowledge = (press, alarm) =>
   !alarm.acknowledged && button("Acknowledge", () => act(press, "acknowledge", { alarm: alarm.id }));
 
-/** An alarm's message, which leads to its captured stroke where it concerns a slide. */
-export const alarmText = (alarm, choose) =>
-  alarm.slide ? button(sentence(alarm.message), () => choose(alarm), "text") : sentence(alarm.message);
+const hasStroke = (alarm) => Boolean(alarm?.slide) && alarm.kind !== "not-judging";
 
-export function showBanner(press, { tone, title, detail, alarm }, choose) {
+/** An alarm's message, which leads to its captured stroke where it has one. */
+export function alarmText(alarm, choose) {
+  const text = sentence(plain(alarm.message));
+  return hasStroke(alarm) ? button(text, () => choose(alarm), "text") : text;
+}
+
+/** `named` says that there are several presses, so that the banner must tell which it speaks of. */
+export function showBanner(press, { tone, title, detail, alarm }, choose, named) {
   byId("banner").className = `banner ${tone}`;
+  write("banner-press", press && named ? press.name : "");
   write("banner-title", title);
   write("banner-detail", detail);
   refill(byId("banner-buttons"), [press?.name, alarm?.id, alarm?.acknowledged], () => [
-    alarm?.slide && press.stored && button("Show stroke", () => choose(alarm)),
+    hasStroke(alarm) && press.stored && button("Show stroke", () => choose(alarm)),
+    alarm?.device && button("Show device", () => byId("device-panel").scrollIntoView()),
     alarm && acknowledge(press, alarm),
   ]);
 }

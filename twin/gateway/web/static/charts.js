@@ -1,13 +1,14 @@
 // The chosen slide's four charts: live, or with the stroke that an alarm captured.
 
 import { get } from "./api.js";
-import { byId, toast, write } from "./dom.js";
-import { clock, count, sentence } from "./format.js";
+import { byId, element, refill, toast, write } from "./dom.js";
+import { clock, count, fixed, sentence, words } from "./format.js";
 import { deviationChart, overlayChart, positionChart, trendChart } from "./graphs.js";
 import { Plot } from "./plot.js";
 
 const OVERLAID = 12;
 const REDRAW_AFTER = 250;
+const DIGITS = { mm: 3, "°": 2 };
 
 export class StrokeCharts {
   slide = 1;
@@ -79,6 +80,19 @@ export class StrokeCharts {
     const facts = stroke && [`stroke ${count(stroke.number)} at ${clock(stroke.time_s)}`, point, "angles from dead centre"];
     write("charts-note", facts ? facts.filter(Boolean).join(" · ") : "");
     byId("back-to-live").hidden = !this.#captured;
+    this.#showFigures(stroke);
+  }
+
+  /** Whatever the twin publishes of a stroke. A captured one has only its trace. */
+  #showFigures(stroke) {
+    const reason = this.#press.reasons[stroke?.reason];
+    const figures = this.#press.stroke_figures
+      .filter(({ key }) => stroke && key in stroke)
+      .map(({ key, name, unit, about }) => [words(name), `${fixed(stroke[key], DIGITS[unit] ?? 0)} ${unit}`, about]);
+    if (reason) figures.push(["Not judged", `${sentence(reason.text)}; ${reason.advice}`, ""]);
+    refill(byId("stroke-figures"), figures, () =>
+      figures.map(([name, text, title]) =>
+        element("div", { title }, element("dt", { className: "note" }, name), element("dd", {}, text))));
   }
 
   async #readTrend() {

@@ -1,7 +1,7 @@
 // The large numbers, and a tile for each slide.
 
 import { byId, element, pill, refill, write } from "./dom.js";
-import { UNKNOWN, count, fixed, signed } from "./format.js";
+import { UNKNOWN, count, fixed, plain, sentence, signed } from "./format.js";
 import { motionWord, slideVerdict } from "./judge.js";
 
 export function showFigures(state) {
@@ -9,7 +9,7 @@ export function showFigures(state) {
   const share = (part) => (good + bad ? `${fixed((100 * part) / (good + bad), 1)} % of judged` : "");
   const stop = state?.last_stop;
   const figures = {
-    motion: [motionWord(state), stop ? `last stop ${fixed(stop.duration_s * 1e3)} ms, ${fixed(stop.angle_deg)}°` : ""],
+    motion: [motionWord(state), stop?.duration_s != null ? `last stop ${fixed(stop.duration_s * 1e3)} ms, ${fixed(stop.angle_deg)}°` : ""],
     speed: [fixed(state?.mean_rpm), state?.angle_deg == null ? "" : `shaft at ${fixed(state.angle_deg, state.running ? 0 : 1)}°`],
     strokes: [count(strokes), notJudged ? `${count(notJudged)} not judged` : ""],
     good: [count(good), share(good)],
@@ -35,9 +35,9 @@ export function showSlides(press, state, chosen, choose) {
       element("button", { type: "button", id: `slide-${index + 1}`, onclick: () => choose(index + 1) },
         element("b", {}, `Slide ${index + 1}`), pill("", ""),
         element("span", { className: "reading" }, element("span"), element("small", {}, " mm")),
-        element("span", { className: "note" }))));
+        element("span", { className: "note" }), element("span", { className: "note judged" }))));
   [...tiles.children].forEach((tile, index) => {
-    const [, badge, reading, note] = tile.children;
+    const [, badge, reading, note, judged] = tile.children;
     const { tone, word } = slideVerdict(state, index + 1);
     const values = state?.slides[index];
     tile.className = `slide ${tone}`;
@@ -45,5 +45,13 @@ export function showSlides(press, state, chosen, choose) {
     write(badge, word);
     write(reading.firstChild, signed(values?.dead_centre_mm));
     write(note, values?.counters.bad ? `at dead centre · ${count(values.counters.bad)} bad` : "at dead centre");
+    write(judged, values ? howJudged(values) : "");
+    tile.title = judged.textContent;
   });
+}
+
+function howJudged({ detectable_shift_mm: shift, why_not_judged: why, counters, state }) {
+  const unjudged = state !== "no-sensor" && counters.not_judged > 0 && `${count(counters.not_judged)} not judged`;
+  const parts = [shift != null && `detects ${fixed(shift, 3)}\u00a0mm`, why ? plain(why) : unjudged];
+  return sentence(parts.filter(Boolean).join(" · "));
 }

@@ -16,7 +16,9 @@ export function signed(value, digits = 3) {
 const grouping = new Intl.NumberFormat("en");
 export const count = (value) => (value == null ? UNKNOWN : grouping.format(value));
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const words = (name) => sentence(name.replaceAll("-", " ").replace("dead centre s", "dead-centre s"));
+/** A message as the page shows it: those written for a terminal put commands in backticks. */
+export const plain = (text) => text.replace(/`([^`]+)`/g, "“$1”");
+export const words = (name) => sentence(name.replace(/[-_]/g, " ").replace("dead centre s", "dead-centre s"));
 
 /** The time of day, with the date unless it is today's. */
 export function clock(seconds) {

@@ -71,15 +71,19 @@ export function overlayChart(traces) {
 export function trendChart(strokes, tolerance) {
   const x = [-1, Math.max(strokes.length, 20)];
   const points = strokes.map((stroke, index) => [index, stroke.dead_centre_mm]);
-  const half = 1.15 * Math.max(1.2 * tolerance, largest(strokes.map((stroke) => stroke.dead_centre_mm)));
+  const detectable = (side) => strokes.map(({ detectable_shift_mm: shift }, index) => [index, shift && side * shift]);
+  const newest = strokes.at(-1).detectable_shift_mm ?? 0;
+  const half = 1.15 * Math.max(1.2 * tolerance, newest, largest(strokes.map((stroke) => stroke.dead_centre_mm)));
   const marks = [0.15, 0.5, 0.85].map((share) => Math.floor(share * x[1])).filter((index) => index < strokes.length);
-  const judged = (bad) => points.filter(([index]) => (strokes[index].verdict === "bad") === bad);
+  const judged = (verdict) => points.filter(([index]) => strokes[index].verdict === verdict);
   return {
     x,
     y: [-half, half],
     xTicks: marks.map((index) => [index, clock(strokes[index].time_s)]),
     band: x.map((end) => [end, tolerance]),
-    dots: [{ points: judged(false), fill: "ink" }, { points: judged(true), fill: "alarm" }],
+    lines: [1, -1].map((side) => ({ points: detectable(side), stroke: "steel-dark", dash: [4, 3] })),
+    dots: Object.entries({ "good": "ink", "not-judged": "stale", "bad": "alarm" })
+      .map(([verdict, fill]) => ({ points: judged(verdict), fill })),
     probe: points,
     describe: (n) => `stroke ${count(strokes[n].number)}, ${clock(strokes[n].time_s)}: ${signed(strokes[n].dead_centre_mm)}`,
   };

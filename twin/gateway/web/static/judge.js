@@ -1,26 +1,37 @@
 // What a press's state comes to, in a tone and a few words. A state of null is stale.
 
-import { sentence } from "./format.js";
+import { fixed, plain, sentence } from "./format.js";
 
 const UNJUDGED = { waiting: "Waiting", lost: "No data", flagged: "Bad reading", unreferenced: "No angle" };
+const STATES = {
+  "ok": ["calm", "OK"],
+  "waiting": ["calm", "No stroke yet"],
+  "not-judged": ["stale", "Not judged"],
+  "bad": ["alarm", "Bad"],
+  "warning": ["warning", "Warning"],
+  "alarm": ["alarm", "Alarm"],
+  "no-sensor": ["calm", "No sensor"],
+};
+const LONGEST_HEADLINE = 70; // characters: one line on a desktop, three on a phone
 
 const urgency = (alarm) =>
-  4 * alarm.active + 2 * (alarm.level === "alarm") + !alarm.acknowledged + (alarm.cause ? 0.5 : 0);
+  8 * alarm.active + 4 * (alarm.level === "alarm") + 2 * (alarm.kind !== "not-judging") + !alarm.acknowledged +
+  (alarm.cause ? 0.5 : 0);
 
 export const byUrgency = (alarms) => [...alarms].sort((a, b) => urgency(b) - urgency(a));
 
 export function alarmVerdict(alarm) {
-  return alarm.active ? { tone: alarm.level, word: sentence(alarm.level) } : { tone: "warning", word: "Cleared" };
+  if (!alarm.active) return { tone: "warning", word: "Cleared" };
+  if (alarm.kind === "not-judging") return { tone: "stale", word: "Not judging" };
+  return { tone: alarm.level, word: sentence(alarm.level) };
 }
 
 export function slideVerdict(state, number) {
   if (!state) return { tone: "stale", word: "No data" };
-  const { status } = state.slides[number - 1];
-  const [alarm] = byUrgency(state.alarms.filter((each) => each.slide === number && each.active));
-  if (alarm) return alarmVerdict(alarm);
-  if (status === "no_sensor") return { tone: "calm", word: "No sensor" };
-  if (status !== "good") return { tone: "stale", word: UNJUDGED[status] };
-  return { tone: "calm", word: state.set_up ? "Not judged" : "OK" };
+  const slide = state.slides[number - 1];
+  const [tone, word] = STATES[slide.state];
+  if (slide.state !== "not-judged") return { tone, word };
+  return slide.status in UNJUDGED ? { tone, word: UNJUDGED[slide.status] } : { tone: state.set_up ? "calm" : tone, word };
 }
 
 export function motionWord(state) {
@@ -36,32 +47,57 @@ export function pressVerdict(press, state) {
   const say = (tone, word, title, detail, alarm) => ({ tone, word, title, detail, alarm });
   if (!state) return say("stale", "No data", "No live data", "The monitor is silent. The press is not being watched.");
   const [alarm] = byUrgency(state.alarms);
-  if (alarm?.active) return ofAlarm(alarm, state);
+  const blind = state.set_up ? [] : state.slides.filter((slide) => slide.why_not_judged);
+  if (alarm?.active && (alarm.level === "alarm" || !blind.length)) return ofAlarm(alarm, state);
   if (state.angle_status !== "good") {
     const why = turnUnknown(press, state)
       ? "The turn is unknown. Run the press until the sensors reveal it, or set it under Operate."
       : "The shaft's angle is unknown.";
     return say("stale", "Not judging", "Slides are not being judged", why);
   }
-  const blind = state.slides.filter(({ status }) => status in UNJUDGED).map(({ slide }) => slide);
   if (blind.length) {
-    return say("stale", "Not judging", `Slide ${blind.join(", ")} is not being judged`, "Its sensor gives no good reading.");
+    const reasons = [...new Set(blind.map((slide) => `${sentence(plain(slide.why_not_judged))}.`))];
+    const which = blind.length > 4 ? `${blind.length} slides` : `Slide${blind.length > 1 ? "s" : ""} ${blind.map(({ slide }) => slide).join(", ")}`;
+    return say("stale", "Not judging", `${which} ${blind.length > 1 ? "are" : "is"} not being judged`, reasons.join(" "));
   }
   if (state.set_up) return say("warning", "Set-up", "Set-up mode", "Strokes are not judged, and slides raise no alarm.");
   if (alarm) return ofAlarm(alarm, state);
-  const watched = press.sensors.length;
-  const detail = watched === 1 ? "One slide is watched" : `${watched} slides are watched`;
-  return say("calm", "OK", "No alarms", watched ? `${detail}, to ±${press.tolerance_mm} mm.` : "No slide has a sensor.");
+  const watched = state.slides.filter((slide) => slide.state !== "no-sensor");
+  if (!watched.length) return say("calm", "No sensor", "No alarms", "No slide has a sensor, so no stroke is judged.");
+  const bad = watched.find((slide) => slide.state === "bad");
+  if (bad) return say("alarm", "Bad", `The last stroke of slide ${bad.slide} was bad`, "");
+  const shifts = watched.map((slide) => slide.detectable_shift_mm);
+  if (shifts.includes(null)) return say("calm", "Waiting", "No alarms", "Not every slide has made a stroke yet.");
+  const slides = watched.length === 1 ? "One slide is" : `${watched.length} slides are`;
+  const detects = `A dead-centre shift of ${fixed(Math.max(...shifts), 3)}\u00a0mm would show`;
+  return say("calm", "OK", "No alarms", `${slides} judged. ${detects}; the tolerance is ±${press.tolerance_mm}\u00a0mm.`);
+}
+
+/** An alarm's text as what happened, and the rest: why, where, and what to do. */
+function headlineAndRest(alarm, state) {
+  const text = plain(alarm.cause || alarm.message);
+  const breaks = [...text.matchAll(/[:;] /g)].map(({ index }) => index);
+  const carries = state.devices.find(({ name }) => name === alarm.device)?.carries;
+  if (alarm.kind === "device-lost" && carries) {
+    const lost = carries.length > 2 ? `the device with ${carries[0]} and ${carries.length - 1} more` : `the ${carries.join(" and ")}`;
+    const problem = breaks.find((index) => index >= text.indexOf(alarm.device) + alarm.device.length);
+    return [`no valid data from ${lost}`, problem ? text.slice(problem + 2).replace(`${alarm.device}: `, "") : ""];
+  }
+  const end = text.length > LONGEST_HEADLINE && breaks.find((index) => index > "slide 999".length);
+  return end ? [text.slice(0, end), text.slice(end + 2)] : [text, ""];
 }
 
 function ofAlarm(alarm, state) {
   const { tone, word } = alarmVerdict(alarm);
+  const [headline, rest] = headlineAndRest(alarm, state);
   const others = state.alarms.length - 1;
   const detail = [
-    alarm.cause && sentence(alarm.message),
+    rest,
+    alarm.cause && sentence(plain(alarm.message)),
     alarm.acknowledged ? "acknowledged" : !alarm.active && "waits for acknowledgement",
     others > 0 && `${others} more in the list`,
   ];
-  const title = `${word}: ${alarm.cause || alarm.message}`.replace(/(\d) mm/g, "$1\u00a0mm");
+  const saysItself = tone === "stale" && /not (being )?judg/.test(headline);
+  const title = (saysItself ? sentence(headline) : `${word}: ${headline}`).replace(/(\d) mm/g, "$1\u00a0mm");
   return { tone, word, title, detail: sentence(detail.filter(Boolean).join(" · ")), alarm };
 }

@@ -89,7 +89,7 @@ function show() {
   byId("press").hidden = !press || !session.may_view;
   byId("overview").hidden = Boolean(press) || !session.may_view;
   showTabs(presses, current, press);
-  showBanner(press, verdict, chooseAlarm);
+  showBanner(press, verdict, chooseAlarm, presses.length > 1);
   mechanism.show(press, state);
   if (!press) return showOverview(presses, current);
   if (!pinned && verdict.alarm?.active && verdict.alarm.slide) charts.follow(verdict.alarm.slide);

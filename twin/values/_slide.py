@@ -1,0 +1,78 @@
+"""What a slide's values come to. Every screen takes its word from here, so that none says OK by itself."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import NamedTuple
+
+from twin.core import Kind, Level, Reason, SlideValues, Snapshot, Status, Stroke, Verdict
+from twin.settings import Press
+
+_STROKE_DUE = 1.1  # patterns after the last one; the tenth allows for ripple in the speed
+_BLIND = {
+    Status.WAITING: "no reading has arrived yet",
+    Status.LOST: "its sensor or the encoder gives no data",
+    Status.FLAGGED: Reason.NO_READINGS.text,
+    Status.UNREFERENCED: "the shaft's angle is unknown",
+}
+
+
+class State(StrEnum):
+    OK = "ok"
+    WAITING = "waiting"
+    NOT_JUDGED = "not-judged"
+    BAD = "bad"
+    WARNING = "warning"
+    ALARM = "alarm"
+    NO_SENSOR = "no-sensor"
+
+
+class SlideView(NamedTuple):
+    snapshot: Snapshot
+    values: SlideValues
+    last_stroke: Stroke | None
+    """None also while the slide is not watched, so that no old figure is shown."""
+    status: Status
+    """The deviation's, except that a sensor may leave its range between strokes that are judged."""
+    state: State
+    why_not_judged: str
+    alarm_active: bool
+
+
+def slide_views(press: Press, snapshot: Snapshot, last_strokes: Mapping[int, Stroke]) -> list[SlideView]:
+    shaft = snapshot.shaft
+    turning = shaft.angle_status is Status.GOOD and shaft.running and shaft.speed
+    since = snapshot.time - (_STROKE_DUE * press.law.period / abs(shaft.speed) if turning else 0.0)
+    return [_view(snapshot, values, last_strokes.get(values.slide), since) for values in snapshot.slides]
+
+
+def _view(snapshot: Snapshot, values: SlideValues, stroke: Stroke | None, since: float) -> SlideView:
+    status = values.deviation_status
+    if status is Status.FLAGGED and stroke and stroke.end > since and not stroke.reason:
+        status = Status.GOOD
+    levels, why, alarm_active = [], "", False
+    for alarm in snapshot.alarms:
+        if alarm.active and alarm.kind is Kind.NOT_JUDGING and alarm.slide in (values.slide, None):
+            why = values.reason.text if alarm.slide and values.reason else alarm.message
+        elif alarm.active and alarm.slide == values.slide:
+            levels.append(alarm.level)
+        alarm_active |= alarm.active and alarm.slide == values.slide and alarm.level is Level.ALARM
+    if status is Status.NO_SENSOR:
+        why = ""
+    elif snapshot.set_up:
+        why = Reason.SET_UP.text
+    else:
+        why = why or _BLIND.get(status) or (values.reason.text if values.reason else "")
+
+    if Level.ALARM in levels:
+        state = State.ALARM
+    elif status is Status.NO_SENSOR:
+        state = State.NO_SENSOR
+    elif why:
+        state = State.NOT_JUDGED
+    elif values.verdict is Verdict.BAD:
+        state = State.BAD
+    elif levels:
+        state = State.WARNING
+    else:
+        state = State.OK if values.verdict is Verdict.GOOD else State.WAITING
+    return SlideView(snapshot, values, None if status else stroke, status, state, why, alarm_active)
