@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import Field
 
-from drivers._line import Line, SerialLine
+from drivers._line import Line, SerialLine, host_overload
 from drivers._options import Options
 from drivers._samples import Samples
 
@@ -46,6 +46,8 @@ class Driver(ABC, Generic[Settings]):
         """What is probably wrong just now, in an engineer's words."""
         self.details: dict[str, str] = {}
         """What the device says of itself, for `hypotwin probe`."""
+        self.has_delivered = False
+        """Set by the reader once the port has given samples with these settings, on any connection."""
 
     @classmethod
     def check(cls, port: str, channel: int, options: Settings) -> None:
@@ -102,6 +104,10 @@ class SerialDriver(Driver[Serial]):
 
     def silence(self, heard: bytes | bool = False) -> str:
         """Words for a device that does not answer as it should."""
+        if overload := host_overload(self.line):
+            return overload
+        if self.has_delivered and not heard:
+            return "the port is open but the device has fallen silent; check its power and the wiring"
         baud = f"the baud rate (now {self.settings.baud})"
         if heard:
             return (

@@ -1,6 +1,7 @@
 """The bytes of one port, and the clock by which they are timed."""
 
 import errno
+import math
 import select
 import time
 from collections.abc import Iterator
@@ -9,6 +10,9 @@ from typing import Protocol
 
 from drivers._control import DeviceError
 from drivers._samples import now
+
+_HELD_UP = 0.05  # seconds; a loaded host wakes a thread within 10 ms or so, and drivers wait 100 ms
+_REMEMBERED = 2.0  # seconds; long enough for a reconnect, and for the alarm to be raised
 
 
 class Line(Protocol):
@@ -31,6 +35,9 @@ class Line(Protocol):
 
 class SerialLine:
     """A serial port, any pyserial URL, or tcp://host:port. Every failure is a `DeviceError`."""
+
+    last_delay = (-math.inf, 0.0)
+    """When the host last woke any port's thread much too late, and by how much."""
 
     def __init__(self, port: str, baud: int, parity: str = "none", stop_bits: int = 1) -> None:
         import serial
@@ -57,10 +64,11 @@ class SerialLine:
 
     def pause(self, seconds: float) -> None:
         if seconds > 0:
-            time.sleep(seconds)
+            with self._punctual(seconds):
+                time.sleep(seconds)
 
     def wait(self, seconds: float) -> None:
-        with self._explained("was lost"):
+        with self._explained("was lost"), self._punctual(max(seconds, 0.0)):
             if self._descriptor is not None:
                 select.select([self._descriptor], [], [], max(seconds, 0.0))
                 return
@@ -85,6 +93,13 @@ class SerialLine:
             self._serial.close()
 
     @contextmanager
+    def _punctual(self, seconds: float) -> Iterator[None]:
+        due = now() + seconds
+        yield
+        if (delay := now() - due) > _HELD_UP:
+            SerialLine.last_delay = (due + delay, delay)
+
+    @contextmanager
     def _explained(self, event: str) -> Iterator[None]:
         try:
             yield
@@ -104,6 +119,17 @@ class SerialLine:
         if number in (errno.EAGAIN, errno.EBUSY):
             return "another program has it open"
         return "was the adapter unplugged?" if event == "was lost" else str(error)
+
+
+def host_overload(line: Line) -> str:
+    """Words for a host too busy to serve its ports, which looks like a bad line. Empty if it keeps up."""
+    when, delay = SerialLine.last_delay
+    if not isinstance(line, SerialLine) or now() - when > _REMEMBERED:
+        return ""
+    return (
+        f"this computer is overloaded and served the port {delay * 1e3:.0f} ms late; "
+        "end other programs, or give hypotwin more processor time"
+    )
 
 
 def gather(line: Line, seconds: float) -> bytes:

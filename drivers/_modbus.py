@@ -77,6 +77,7 @@ class Modbus(Driver[ModbusOptions]):
                 self._spans.append(span)
             span.count = max(span.count, each.address + each.words - span.address)
             span.channels[channel] = each
+        self._bus.has_answered |= self.has_delivered
         self._bus.line()
 
     def close(self) -> None:

@@ -14,7 +14,7 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 
 from drivers._control import DeviceError
 from drivers._driver import Connect, SerialOptions
-from drivers._line import Line, await_bytes
+from drivers._line import Line, await_bytes, host_overload
 from drivers._options import Duration
 
 logging.getLogger("pymodbus").addHandler(logging.NullHandler())  # what it would log is in `problem`
@@ -58,6 +58,8 @@ class Bus:
         self._turn, self._next = threading.Lock(), threading.Lock()
         self._line: Line | None = None
         self._transaction, self._quiet_until = 0, 0.0
+        self.has_answered = False
+        """Whether any unit has, so that the line's settings are right."""
         self._paced = 0.0  # exchanges so far, as long as none was faster than the baud rate
         self.byte_time = (
             0.0 if self._tcp else (9 + options.stop_bits + (options.parity != "none")) / options.baud
@@ -121,10 +123,14 @@ class Bus:
         self._quiet_until = answered + (gap if answer is not None else 0.02)
         unit = f"unit {request.dev_id}"
         if answer is None:
-            check = "unit" if self._tcp else f"unit, parity and the baud rate (now {self._options.baud})"
+            if overload := host_overload(line):
+                raise NoAnswer(overload, silent=not reply)
+            proven = self._tcp or (self.has_answered and not reply)
+            check = "unit" if proven else f"unit, parity and the baud rate (now {self._options.baud})"
             if reply:
                 raise NoAnswer(f"{unit}'s answer is corrupt; check the line's termination, {check}")
             raise NoAnswer(f"{unit} does not answer; check its power, the wiring, {check}", silent=True)
+        self.has_answered = True
         if answer.isError():
             cause = _REFUSALS.get(answer.exception_code, f"exception code {answer.exception_code}")
             raise NoAnswer(f"{unit} refuses address {request.address}: {cause}")

@@ -37,4 +37,6 @@ class Polling:
     def problem(self) -> str:
         if len(self._widths) < 16 or not 0.012 < self._usual < 0.02 or self._period > self._usual:
             return ""
+        if sorted(self._widths)[len(self._widths) // 8] < self._usual / 2:
+            return ""  # the timer holds back every answer; a busy host lets some through promptly
         return _LATENCY_TIMER.format(self._usual * 1e3, 1 / self._usual)

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -18,16 +18,28 @@ from drivers._samples import DeviceStatus, Quality, Samples, now
 _SETTLING = 0.25  # some encoders send unflagged zeros for 200 ms after power-up
 _SILENCE = 0.7  # after this a device may have lost its power, and its settings with it
 _BACK_OFF = (0.05, 0.4)
+_MOST_AHEAD = 0.05  # seconds; a clock fit errs by milliseconds at most
+_NOTHING_VALID = "the port is open but nothing valid arrives"
 
 
 class Reader:
-    """Reads the device on `port`. `capacity` bounds the samples that wait for `drain`."""
+    """Reads the device on `port`. `capacity` bounds the samples that wait for `drain`.
+
+    A device's trouble shows in `status`. Any other error is also passed to `on_failure`, on the reader's
+    thread. Either way the reader connects again.
+    """
 
     def __init__(
-        self, driver: str, port: str, channels: Mapping[int, Options], *, capacity: int = 100_000
+        self,
+        driver: str,
+        port: str,
+        channels: Mapping[int, Options],
+        *,
+        capacity: int = 100_000,
+        on_failure: Callable[[BaseException], None] | None = None,
     ) -> None:
         self._kind, self._port, self._channels = driver_named(driver), port, dict(channels)
-        self._capacity = capacity
+        self._capacity, self._on_failure = capacity, on_failure
         self._thread = threading.Thread(target=self._run, name=f"reader {port}", daemon=True)
         self._stopping, self._lock = threading.Event(), threading.Lock()
         self._queue: deque[Samples] = deque()
@@ -37,6 +49,7 @@ class Reader:
         self._device: Driver[Any] | None = None
         self._queued = self._samples = self._errors = self._dropped = self._connects = 0
         self._connected, self._problem, self._settled = False, "", math.inf
+        self._silence = _NOTHING_VALID
 
     def start(self) -> None:
         self._thread.start()
@@ -83,18 +96,21 @@ class Reader:
             before, device = self._samples, None
             try:
                 self._device = device = self._kind(self._port, self._channels)
+                device.has_delivered = self._connects > 0
                 device.open()
                 self._read(device)
             except DeviceError as error:
                 self._problem = str(error)
-            except Exception as error:  # somebody else's driver must not end the thread
+            except BaseException as error:  # somebody else's driver must not end the thread
                 self._problem = f"the driver failed: {type(error).__name__}: {error}"
+                if self._on_failure is not None and not isinstance(error, OSError):
+                    self._on_failure(error)
             with self._lock:
                 self._errors += device.errors if device else 0
                 self._device, self._connected = None, False
                 self._recent.clear()
             if device is not None:
-                with suppress(Exception):
+                with suppress(BaseException):
                     device.close()
             delay = _BACK_OFF[0] if self._samples > before else min(2 * delay, _BACK_OFF[1])
             self._stopping.wait(delay)
@@ -102,18 +118,29 @@ class Reader:
     def _read(self, device: Driver[Any]) -> None:
         heard, empty = now(), 0
         while not self._stopping.is_set():
-            blocks = [block for block in device.read() if len(block)]
+            blocks = [block for block in map(self._measured_by_now, device.read()) if len(block)]
             empty = 0 if blocks else empty + 1
             if blocks:
-                heard = now()
+                heard, self._silence = now(), _NOTHING_VALID
                 if not self._connected:
                     self._connected, self._problem, self._settled = True, "", heard + _SETTLING
                     self._connects += 1
+                    device.has_delivered = True
                 for block in blocks:
                     self._admit(block, heard)
             elif now() - heard > _SILENCE and empty > (2 if device.problem else 10):
                 # The count tells the device's silence from a stall of ours.
-                raise DeviceError(device.problem or "the port is open but nothing valid arrives")
+                raise DeviceError(device.problem or self._silence)
+
+    def _measured_by_now(self, block: Samples) -> Samples:
+        """Without samples from the future: time must rise, so one of them would shut out all that follow."""
+        possible = block.time <= now() + _MOST_AHEAD
+        if possible.all():
+            return block
+        self._silence = "the samples are stamped in the future; the driver must take times from drivers.now()"
+        with self._lock:
+            self._errors += int(np.count_nonzero(~possible))
+        return block[possible]
 
     def _admit(self, block: Samples, present: float) -> None:
         channel, newest = block.channel, self._newest[block.channel]
