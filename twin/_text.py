@@ -1,7 +1,8 @@
-"""Text files as people save them."""
+"""Text as people save it and clients send it."""
 
 import codecs
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +15,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BREAKS = re.compile(r"[\t\n\r\u2028\u2029]+")
+_UNDECODED = re.compile(r"[\udc80-\udcff]")
+# Control characters, lone surrogates, the marks that reverse the text after them, and what XML refuses.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
+
+
+def printable(text: str, longest: int = 20_000) -> str:
+    """One line that can be stored, logged and shown. Bytes that were not UTF-8 are read as Windows-1252."""
+    text = _UNDECODED.sub(
+        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text[:longest]
+    )
+    return _UNPRINTABLE.sub("\ufffd", _BREAKS.sub(" ", text))
 
 
 def detect_encoding(head: bytes) -> str:

@@ -68,7 +68,9 @@ def judge(campaign, usage):
         f"{len(asked)} of {len(campaign.injected)} press faults alarmed",
     )
     yield asked == deviations, f"{len(deviations) - len(asked)} other deviation alarms"
-    others = Counter(str(alarm.kind) for alarm in raised if alarm.kind != "deviation")
+    killed = [alarm for alarm in raised if alarm.message.startswith("the gateway failed: it ended;")]
+    yield len(killed) <= campaign.gateways_killed, f"{len(killed)} alarms for killed gateways"
+    others = Counter(str(alarm.kind) for alarm in raised if alarm.kind != "deviation" and alarm not in killed)
     yield not {"monitor-failed", "storage"} & set(others), f"other alarms and warnings: {dict(others)}"
     reads = f"{campaign.good_reads} Good and {campaign.bad_reads} Bad reads"
     yield (

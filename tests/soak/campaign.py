@@ -29,7 +29,7 @@ class Campaign:
         self.machine, self.folder, self.random, self.ports = rig.machine, folder, random, ports
         self.history = History(folder / "data/presses/demo")
         self.failures, self.injected, self.output = [], [], ""
-        self.good_reads = self.bad_reads = 0
+        self.good_reads = self.bad_reads = self.gateways_killed = 0
         self.oldest_good = 0.0
         self.twin = self.client = None
 
@@ -151,6 +151,7 @@ class Campaign:
     async def kill_gateway(self):
         starts = self.twin.output.count("OPC UA:")
         self.twin.gateway.kill()
+        self.gateways_killed += 1
         await self.press_fault()
         await self.expect("the gateway's return", lambda: self.twin.output.count("OPC UA:") > starts, 60)
         await self.start_client()

@@ -57,6 +57,7 @@ def test_a_killed_gateway_returns_and_counters_survive_a_killed_twin(tmp_path):
         page, endpoint = twin.page, twin.opcua
         twin.gateway.kill()
         assert (twin.expect(r"OPC UA: (\S+)", 2), twin.page) == (endpoint, page)
+        twin.expect(r"ALARM monitor-failed: the gateway failed: it ended")
         gateway = twin.gateway
         twin.end(signal.SIGKILL)
         wait_for(lambda: gone(gateway))

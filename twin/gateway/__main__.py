@@ -11,17 +11,18 @@ import sys
 import threading
 import time
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from typing import Any, BinaryIO
 from urllib.parse import urlsplit
 
 from twin._errors import InputError
 from twin.gateway._hub import Hub
-from twin.gateway._link import LENGTH, Alive, CannotStart, Farewell, Listening, frame
+from twin.gateway._link import LENGTH, Alive, CannotStart, Failed, Farewell, Listening, Taken, frame
+from twin.messages import Update
 
 # Each package offers `serve(hub)`: an async context manager that gives its URL once it listens.
 _SERVERS = {"http": "twin.gateway.web", "opcua": "twin.gateway.opcua"}
 _LINGER = 1.5  # long enough for clients to learn that the values are bad, short enough to free the ports
-_MOST_UNREAD = 200
 
 
 class _Pipes:
@@ -45,28 +46,28 @@ class _Pipes:
             return None
 
 
-def _listen(
-    pipes: _Pipes, loop: asyncio.AbstractEventLoop, inbox: asyncio.Queue[Any], room: threading.Semaphore
-) -> None:
+def _listen(pipes: _Pipes, loop: asyncio.AbstractEventLoop, inbox: asyncio.Queue[Any]) -> None:
     while True:
-        room.acquire()  # when the servers fall behind, the pipe fills and the monitor drops and counts
-        message = pipes.receive()
+        try:
+            message = pipes.receive()
+        except Exception as error:
+            message = error
         with suppress(RuntimeError):
             loop.call_soon_threadsafe(inbox.put_nowait, message)
-        if message is None or isinstance(message, Farewell):
+        if message is None or isinstance(message, Farewell | Exception):
             time.sleep(_LINGER + 1)
             os._exit(0)  # even if a server is stuck
 
 
 async def _relay(pipes: _Pipes, hub: Hub) -> None:
-    inbox: asyncio.Queue[Any] = asyncio.Queue()
-    room = threading.Semaphore(_MOST_UNREAD)
-    threading.Thread(
-        target=_listen, args=(pipes, asyncio.get_running_loop(), inbox, room), daemon=True
-    ).start()
+    inbox: asyncio.Queue[Any] = asyncio.Queue()  # short: the monitor sends updates only as they are taken
+    threading.Thread(target=_listen, args=(pipes, asyncio.get_running_loop(), inbox), daemon=True).start()
     while (message := await inbox.get()) is not None and not isinstance(message, Farewell):
-        room.release()
+        if isinstance(message, Exception):
+            raise message
         hub.receive(message)
+        if isinstance(message, Update):
+            pipes.send(Taken(message.press))
         await asyncio.sleep(0)
     hub.expire(monitor_gone=True)
     await asyncio.sleep(_LINGER if message is None else 0.1)
@@ -90,25 +91,40 @@ async def _serve(pipes: _Pipes, hub: Hub) -> None:
         await asyncio.Event().wait()
 
 
+def _pass_on_failure(pipes: _Pipes, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A server names a `worker` when one of its own has failed. A client's broken connection is none."""
+    if "worker" in context:
+        pipes.send(Failed(context["worker"], repr(context["exception"])))
+    loop.default_exception_handler(context)
+
+
 async def _run(pipes: _Pipes) -> None:
     setup = pipes.receive()
     if setup is None:
         return
     hub = Hub(setup, pipes.send)
-    tasks = [asyncio.create_task(job(pipes, hub)) for job in (_relay, _keep_watch, _serve)]
+    asyncio.get_running_loop().set_exception_handler(partial(_pass_on_failure, pipes))
+    # If one of these fails, values could stay good while no longer updated: the whole process starts anew.
+    jobs = {"relay of updates": _relay, "watchdog": _keep_watch, "servers": _serve}
+    tasks = [asyncio.create_task(job(pipes, hub), name=name) for name, job in jobs.items()]
     done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     for task in tasks:
         task.cancel()
     await asyncio.wait(tasks, timeout=1.0)
     try:
-        done.pop().result()
+        (ended := done.pop()).result()
     except InputError as error:
         pipes.send(CannotStart(str(error)))
+    except Exception as error:
+        pipes.send(Failed(ended.get_name(), repr(error)))
+        raise
 
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the monitor's, which then ends this process
     if sys.platform != "win32":
         os.nice(5)  # where cores are short, the monitor comes first
+    # The OPC UA server is built in a thread, for which the event loop would wait 5 ms at every system call.
+    sys.setswitchinterval(0.001)
     logging.basicConfig(level=logging.WARNING, format="%(message)s", stream=sys.stderr)
     asyncio.run(_run(_Pipes()))

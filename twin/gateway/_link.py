@@ -73,6 +73,21 @@ class CannotStart:
 
 
 @dataclass(frozen=True)
+class Taken:
+    """The servers have dealt with an update of this press, and there is room for another."""
+
+    press: str
+
+
+@dataclass(frozen=True)
+class Failed:
+    """A task or thread of the gateway ended unexpectedly."""
+
+    worker: str
+    cause: str
+
+
+@dataclass(frozen=True)
 class Alive:
     pass
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from drivers import DeviceStatus, Samples
+from twin._text import printable
 from twin.core import (
     Acknowledge,
     Baseline,
@@ -99,5 +100,7 @@ def _instruction_from_json(data: dict[str, Any]) -> Instruction:
         data["baseline"] = Baseline.from_json(data["baseline"])
     if place := data.get("condition"):
         data["condition"] = Condition(Kind(place["kind"]), place["slide"], place["device"])
+    if kind is Acknowledge:  # earlier releases recorded a client's text as it came
+        data |= {name: printable(data[name]) for name in ("user", "comment")}
     instruction: Instruction = kind(**data)
     return instruction

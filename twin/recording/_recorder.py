@@ -10,6 +10,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
+from twin._supervisor import Supervisor
 from twin.core import Batch, Change, Kind, Level, Results
 from twin.recording._codec import BATCHES, Entry, encode
 from twin.recording._reels import CAPTURES, Captures, Checkpoint, Continuous, Frame, Heading
@@ -21,6 +22,7 @@ MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000
 _CHECKPOINT_EVERY = 1.0
 _WAKE_EVERY, _SYNC_EVERY = 0.1, 0.4
 _PATIENCE_AT_CLOSE = 20.0
+_STANDSTILL = 0.1  # rad/s, the least that the core takes for motion
 _log = logging.getLogger(__name__)
 
 
@@ -35,7 +37,13 @@ class Recorder:
     """Records one press under `folder`. Call `before` ahead of each `Core.feed`, and `record` after it."""
 
     def __init__(
-        self, press: Press, folder: Path, settings: RecordingSettings, *, simulated: bool = False
+        self,
+        press: Press,
+        folder: Path,
+        settings: RecordingSettings,
+        *,
+        simulated: bool = False,
+        supervisor: Supervisor | None = None,
     ) -> None:
         folder /= "recordings"
         heading = Heading(press, settings, simulated=simulated)
@@ -48,7 +56,7 @@ class Recorder:
         self._topics = ViewerTopics(settings.plot_rate)
         self._queue: deque[_Queued] = deque()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._work, name=f"recorder {press.name}", daemon=True)
+        self._thread = (supervisor or Supervisor()).thread("the recorder", self._work, self._closing)
         self._checkpoint: Checkpoint | None = None
         self._time = self._checkpoint_due = 0.0
         self._sequence = 0
@@ -131,8 +139,11 @@ class Recorder:
             and event.alarm.level is Level.ALARM
             and event.alarm.kind is not Kind.STORAGE
         ]
-        strokes = len(results.strokes)
-        return Frame(entry.sequence, entry.time, wall_time, queued.checkpoint, messages, strokes, raised)
+        strokes = [(stroke.slide, stroke.end) for stroke in results.strokes]
+        still = results.shaft is not None and abs(results.shaft.speed.item(-1)) < _STANDSTILL
+        return Frame(
+            entry.sequence, entry.time, wall_time, queued.checkpoint, messages, strokes, raised, still
+        )
 
     def _sync(self, reel: Continuous | Captures) -> None:
         if reel.file is not None:

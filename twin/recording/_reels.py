@@ -2,6 +2,7 @@
 
 import errno
 import json
+import math
 import shutil
 import time
 import uuid
@@ -21,6 +22,7 @@ CAPTURES = "alarms"
 Checkpoint = tuple[dict[str, Any], Baseline | None]
 _LONGEST_FILE = 600.0  # an open file's index stays in memory, and grows with every sync
 _LONGEST_CAPTURE = 120.0
+_LONGEST_RETURN = 60.0  # seconds that a capture waits for the end of its stroke: a turn at 1 rpm
 _MOST_HELD = 32_000_000
 
 
@@ -33,8 +35,10 @@ class Frame:
     wall_time: float
     checkpoint: Checkpoint | None
     messages: list[Message]
-    strokes: int
+    strokes: list[tuple[int, float]]
+    """The slide and the end of each."""
     raised: list[Alarm]
+    standstill: bool
 
 
 class Heading:
@@ -137,6 +141,7 @@ class Captures(Reel):
         self._wanted_strokes = (settings.strokes_before + 1) * slides if settings.strokes_before else 0
         self._held: deque[_Stretch] = deque()
         self._until = 0.0
+        self._in_stroke: dict[int, float] = {}  # by slide, the time of an alarm whose stroke has not ended
 
     def add(self, frame: Frame) -> bool:
         if not self._follows_on(frame):
@@ -147,11 +152,17 @@ class Captures(Reel):
             self.close()
         if frame.raised:
             self._until = frame.time + self._settings.time_after
+        self._in_stroke |= {alarm.slide: alarm.time for alarm in frame.raised if alarm.slide}
+        for slide, end in frame.strokes:
+            if end >= self._in_stroke.get(slide, math.inf):
+                del self._in_stroke[slide]
         if self.file is not None:
             self.file.write(frame.messages)
         elif frame.raised and self._held:
             self._open(frame)
-        if frame.time >= self._until:
+        if frame.standstill or frame.time - self._until > _LONGEST_RETURN:
+            self._in_stroke.clear()
+        if frame.time >= self._until and not self._in_stroke:
             self.close()
         return True
 
@@ -182,5 +193,5 @@ class Captures(Reel):
         if self._held:
             latest = self._held[-1]
             latest.frames.append(frame)
-            latest.strokes += frame.strokes
+            latest.strokes += len(frame.strokes)
             latest.size += sum(len(message.data) + 150 for message in frame.messages) + 300

@@ -11,9 +11,11 @@ from dataclasses import replace
 
 from drivers import now
 from twin._errors import InputError
+from twin._supervisor import Supervisor
 from twin.gateway._link import (
     LENGTH,
     CannotStart,
+    Failed,
     Farewell,
     LinkHealth,
     Listening,
@@ -21,16 +23,17 @@ from twin.gateway._link import (
     Request,
     Served,
     Setup,
+    Taken,
     frame,
 )
 from twin.messages import CommandError, Update
+from twin.runtime._outbox import Outbox
 from twin.runtime._twin import Twin
 from twin.settings import Site
 
 log = logging.getLogger("hypotwin")
 
 _SERVERS = {"opcua": ("OPC UA", "--opcua-port"), "http": ("page", "--http-port")}
-_MOST_UNSENT = 8_000_000  # bytes
 _HANG = 30.0
 _WAIT_FOR_PORTS = 2.5  # a killed twin's gateway lingers a moment, to tell its clients
 
@@ -58,12 +61,14 @@ async def check_ports(site: Site) -> None:
 
 
 class Gateway:
-    def __init__(self, twins: Sequence[Twin], site: Site, listening: asyncio.Event) -> None:
-        self._listening = listening
+    def __init__(
+        self, twins: Sequence[Twin], site: Site, listening: asyncio.Event, supervisor: Supervisor
+    ) -> None:
+        self._listening, self._supervisor = listening, supervisor
         self._twins, self._site = {twin.press.name: twin for twin in twins}, site
         self._pipe: asyncio.StreamWriter | None = None
         self._health = LinkHealth()
-        self._behind = False
+        self._outboxes = {name: Outbox() for name in self._twins}
         self._requests: set[asyncio.Task[None]] = set()
         self.urls: dict[str, str] = {}
         for twin in twins:
@@ -74,13 +79,15 @@ class Gateway:
         pause = 0.1
         while True:
             started = now()
-            reason = await self._run_once()
+            try:
+                reason = await self._run_once()
+            except Exception as error:  # such as no memory for a process, or a garbled message
+                reason = f"the link to the gateway failed: {error!r}"
             if not self._listening.is_set() and (reason or self._health.restarts >= 2):
                 raise InputError(reason or "the gateway does not start; see the messages above")
             pause = 0.1 if now() - started > 10 else min(2 * pause, 5.0)
-            log.warning(
-                "the gateway ended%s; monitoring goes on, and it restarts", f" ({reason})" if reason else ""
-            )
+            ended = f"it ended{f' ({reason})' if reason else ''}; monitoring goes on, and it restarts"
+            self._supervisor.report("the gateway", ended)
             self._health = replace(self._health, restarts=self._health.restarts + 1)
             await asyncio.sleep(pause)
 
@@ -91,15 +98,18 @@ class Gateway:
             sys.executable, "-P", "-m", "twin.gateway", stdin=pipe, stdout=pipe, stderr=pipe
         )
         assert child.stdin and child.stdout and child.stderr
-        complaints = asyncio.create_task(_log_lines(child.stderr))
+        complaints = self._supervisor.task("the gateway's log", _log_lines(child.stderr))
         self._pipe = child.stdin
         _widen(child.stdin)
         served = (Served(t.press, t.source.simulation is not None, t.folder) for t in self._twins.values())
         self._send(Setup(self._site, tuple(served)))
         self._send(self._health)
         try:
+            self._flush_all()
             return await self._listen(child.stdout)
         finally:
+            with self._supervisor.guard("the gateway"):
+                self._flush_all()
             self._send(Farewell())
             self._pipe = None
             with suppress(TimeoutError):
@@ -117,9 +127,16 @@ class Gateway:
                 async with asyncio.timeout(_HANG):
                     (length,) = LENGTH.unpack(await pipe.readexactly(LENGTH.size))
                     message = pickle.loads(await pipe.readexactly(length))
-            except (asyncio.IncompleteReadError, TimeoutError):
+            except asyncio.IncompleteReadError:
                 return ""
+            except TimeoutError:
+                return f"no sign of life for {_HANG:g} s" if self._listening.is_set() else ""
             match message:
+                case Taken(press):
+                    self._outboxes[press].taken()
+                    self._flush(press)
+                case Failed(worker, cause):
+                    self._supervisor.report(f"the gateway's {worker}", cause)
                 case CannotStart(reason):
                     return reason
                 case Listening(server, url, port):
@@ -130,7 +147,8 @@ class Gateway:
                     if len(self.urls) == len(_SERVERS):
                         self._listening.set()
                 case Request():
-                    self._requests.add(task := asyncio.create_task(self._answer(message, self._pipe)))
+                    task = self._supervisor.task("the answer to a client", self._answer(message, self._pipe))
+                    self._requests.add(task)
                     task.add_done_callback(self._requests.discard)
 
     async def _answer(self, request: Request, asker: asyncio.StreamWriter | None) -> None:
@@ -144,14 +162,22 @@ class Gateway:
             self._send(reply)
 
     def _pass_on(self, update: Update) -> None:
-        if self._pipe is None or self._pipe.transport.get_write_buffer_size() > _MOST_UNSENT:
-            self._health = replace(self._health, dropped_updates=self._health.dropped_updates + 1)
-            self._behind = True
+        self._outboxes[update.press].put(update)
+        self._flush(update.press)
+
+    def _flush(self, press: str) -> None:
+        if self._pipe is None or (update := self._outboxes[press].get()) is None:
             return
-        if self._behind:
-            self._behind = False
+        if (dropped := sum(box.dropped for box in self._outboxes.values())) != self._health.dropped_updates:
+            self._health = replace(self._health, dropped_updates=dropped)
             self._send(self._health)
         self._send(update)
+
+    def _flush_all(self) -> None:
+        """At a gateway's start and end, when no answer is to be waited for."""
+        for press, outbox in self._outboxes.items():
+            outbox.reset()
+            self._flush(press)
 
     def _send(self, message: object) -> None:
         if self._pipe is not None and not self._pipe.is_closing():

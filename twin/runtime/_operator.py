@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from twin._errors import InputError
+from twin._supervisor import Supervisor
 from twin.core import (
     Acknowledge,
     Instruction,
@@ -51,7 +52,9 @@ class Operator:
         jobs: Jobs,
         simulation: Simulation | None,
         tell: Callable[[Instruction | str], None],
+        supervisor: Supervisor,
     ) -> None:
+        self._supervisor = supervisor
         self._press, self._jobs, self._simulation, self._tell = press, jobs, simulation, tell
         self._teach_in: _Teaching | None = None
         self._learning: asyncio.Task[None] | None = None
@@ -96,9 +99,8 @@ class Operator:
             for stroke in strokes:
                 self._teach_in.teacher.add(stroke)
             if self.teaching == 1:
-                self._learning = asyncio.create_task(
-                    self._conclude(self._teach_in.teacher, self._teach_in.command)
-                )
+                concluding = self._conclude(self._teach_in.teacher, self._teach_in.command)
+                self._learning = self._supervisor.task("the teach-in", concluding)
 
     async def finish(self) -> None:
         """Wait for a baseline that is being worked out."""
@@ -155,6 +157,9 @@ class Operator:
             self.teach_result = f"taught job {command.job!r}{although}; {'; '.join(lines)}"
         except InputError as error:
             self.teach_result = f"could not teach job {command.job!r}: {error}"
+        except Exception as error:
+            self.teach_result = f"could not teach job {command.job!r}: {error!r}"
+            raise
         finally:
             self._teach_in = self._learning = None
         self._tell(self.teach_result)

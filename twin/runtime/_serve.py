@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from twin._errors import InputError
+from twin._supervisor import Supervisor
 from twin.runtime._gateway import Gateway, check_ports
 from twin.runtime._terminal import Terminal
 from twin.runtime._twin import Twin
@@ -28,21 +29,22 @@ async def serve(
     """Run until `duration` is up or every twin has ended (True), or until Ctrl-C or SIGTERM (False).
 
     `listening` is set once the servers are up.
-    A twin that fails leaves the others running; its error is raised at the end.
+    A twin that cannot start leaves the others running; its error is raised at the end.
     """
     ended = asyncio.Event()
     with _signals(ended):
         await check_ports(site)
-        gateway = Gateway(twins, site, listening or asyncio.Event())
+        supervisor = Supervisor(*(twin.supervisor for twin in twins))
+        gateway = Gateway(twins, site, listening or asyncio.Event(), supervisor)
         terminal = Terminal(twins, gateway.urls)
         # A driver's thread that has to wait the default 5 ms for its turn times its sample that badly.
         sys.setswitchinterval(0.0005)
         gc.freeze()
-        with terminal.shown():
+        with terminal.shown(supervisor):
             monitors = [asyncio.create_task(_run(twin, alone=len(twins) == 1)) for twin in twins]
             serving = asyncio.create_task(gateway.run())
             others = [asyncio.create_task(job) for job in (ended.wait(), asyncio.wait(monitors))]
-            summaries = asyncio.create_task(terminal.summarise())
+            summaries = asyncio.create_task(supervisor.keep("the terminal's summary", terminal.summarise))
             try:
                 await asyncio.wait([serving, *others], timeout=duration, return_when=asyncio.FIRST_COMPLETED)
             finally:

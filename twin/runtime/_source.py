@@ -2,11 +2,13 @@
 
 import asyncio
 import time
+from functools import partial
 from typing import Protocol
 
 import drivers
 from drivers import PressControl, now
 from twin._errors import InputError
+from twin._supervisor import Supervisor
 from twin.core import Batch
 from twin.settings import Press, channel_name
 
@@ -81,8 +83,15 @@ class DeviceSource:
                 f"{press.source}: the {channel_name(unwired[0])} has no driver; "
                 "give it a driver and a port, or run with --simulate"
             )
+        self.supervisor = Supervisor()
         self._readers = [
-            drivers.Reader(device.driver, device.port, device.channels) for device in press.devices
+            drivers.Reader(
+                device.driver,
+                device.port,
+                device.channels,
+                on_failure=partial(self.supervisor.report, f"the reader of {device.port}"),
+            )
+            for device in press.devices
         ]
         self._pace = Pace(period)
         self.control: PressControl | None = None

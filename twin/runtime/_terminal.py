@@ -16,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from drivers import now
+from twin._supervisor import Supervisor
 from twin.core import Change, Kind, Level, Status, Stroke
 from twin.messages import Update
 from twin.runtime._twin import Twin
@@ -94,15 +95,16 @@ class Terminal(logging.Handler):
             self._lost_lines += 1
 
     @contextmanager
-    def shown(self) -> Iterator[None]:
-        writer = threading.Thread(target=self._write, name="terminal", daemon=True)
-        writer.start()
+    def shown(self, supervisor: Supervisor) -> Iterator[None]:
+        writer = supervisor.thread("the terminal", self._write, closing := threading.Event())
         log.setLevel(logging.INFO)
         logging.root.addHandler(self)
+        writer.start()
         try:
             yield
         finally:
             logging.root.removeHandler(self)
+            closing.set()
             with suppress(queue.Full):
                 self._lines.put_nowait(None)
             writer.join(2.0)

@@ -6,11 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AsyncExitStack
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from drivers import ENCODER, DeviceStatus, now
 from twin._errors import InputError
+from twin._supervisor import Supervisor
+from twin._text import printable
 from twin.core import (
     Acknowledge,
     Baseline,
@@ -28,8 +30,8 @@ from twin.core import (
 from twin.messages import Command, CommandError, Health, Update
 from twin.runtime._load import Load
 from twin.runtime._operator import Operator
-from twin.runtime._source import Source
-from twin.runtime._stop import StopRequest
+from twin.runtime._source import DeviceSource, Source
+from twin.runtime._stop import STOP_FAILED, StopRequest
 from twin.settings import Press, Site
 from twin.store import Jobs, Store
 
@@ -43,7 +45,8 @@ _OVERLOAD, _STORAGE, _FAILED = (
     Condition(Kind.STORAGE),
     Condition(Kind.MONITOR_FAILED),
 )
-_PROBATION = 10.0
+_PROBATION = 10.0  # seconds that every worker must last before `monitor-failed` clears
+_LONGEST_NAME, _LONGEST_COMMENT = 200, 1000
 
 
 class Twin:
@@ -65,8 +68,10 @@ class Twin:
     ) -> None:
         self.press, self.source, self._site = press, source, site
         self.folder = site.folder_of(press.name, simulated=source.simulation is not None) if site else None
+        self.supervisor = source.supervisor if isinstance(source, DeviceSource) else Supervisor()
+        """Whatever is reported to it raises `monitor-failed`."""
         self._jobs = Jobs(press, self.folder)
-        self._operator = Operator(press, self._jobs, source.simulation, self._tell)
+        self._operator = Operator(press, self._jobs, source.simulation, self._tell, self.supervisor)
         self._first_job, self._first_state = job, state
         self._core = Core(press, baseline, state=state)
         self._store: Store | None = None
@@ -76,6 +81,8 @@ class Twin:
         self._listeners: list[Callable[[Update], None]] = []
         self._unpublished: list[Results] = []
         self._published_at, self._failed_at = -math.inf, -math.inf
+        self._failing: set[str] = set()
+        self._time = 0.0
         self._sequence = 0
         self._sample_counts: Counter[int] = Counter()
         self._devices: tuple[DeviceStatus, ...] = ()
@@ -97,11 +104,15 @@ class Twin:
         """Do and journal an operator's command. Raises `CommandError` with the reason for a refusal."""
         if not self._running:
             raise CommandError(f"the twin of {self.press.name} is not running")
+        user = printable(user, _LONGEST_NAME)
         try:
-            done = await self._operator.do(command, self.snapshot, user)
+            done = await self._operator.do(_with_printable_text(command), self.snapshot, user)
         except CommandError as error:
             self._journal(f"was refused {type(command).__name__}: {error}", user)
             raise
+        except Exception as error:
+            self.supervisor.report(f"the command {type(command).__name__}", error)
+            raise CommandError(printable(f"the command failed: {error!r}")) from error
         self._journal(done, user)
         return done
 
@@ -113,19 +124,28 @@ class Twin:
             self._open_storage(stack)
             stack.push_async_callback(self._wind_up)
             if self.press.monitor.stop != "never" and self.source.control is not None:
-                blocks = self.source.simulation is None
-                self._stop = StopRequest(self.press, self.source.control, self._tell, blocks=blocks)
+                blocks = self.source.real_time and self.source.simulation is None
+                self._stop = StopRequest(
+                    self.press, self.source.control, self._tell, self.supervisor, blocks=blocks
+                )
             self._running = True
             self._forget_simulated_alarms()
-            while (batch := await self.source.next()) is not None:
-                self._take(batch)
-                if not self.source.real_time:
-                    await self._operator.finish()  # virtual time must not run on while a thread works
+            if self.source.real_time:
+                await self.supervisor.keep("the monitor's loop", self._follow_source)
+            else:
+                await self._follow_source()  # the same data would only fail again
+
+    async def _follow_source(self) -> None:
+        self._check_workers()  # after a failure, no batch may ever get that far
+        while (batch := await self.source.next()) is not None:
+            self._take(batch)
+            if not self.source.real_time:
+                await self._operator.finish()  # virtual time must not run on while a thread works
 
     def _open_storage(self, stack: AsyncExitStack) -> None:
         if self._site is None or self.folder is None:
             return
-        self._store = Store(self.folder, self._site.kept_strokes)
+        self._store = Store(self.folder, self._site.kept_strokes, self.supervisor)
         stack.push_async_callback(asyncio.to_thread, self._store.close)
         baseline, job = self._core.baseline, self._store.job if self._first_job is None else self._first_job
         if baseline is None:
@@ -141,7 +161,9 @@ class Twin:
             from twin.recording import Recorder
 
             simulated = self.source.simulation is not None
-            self._recorder = Recorder(self.press, self.folder, self._site.recording, simulated=simulated)
+            self._recorder = Recorder(
+                self.press, self.folder, self._site.recording, simulated=simulated, supervisor=self.supervisor
+            )
             self._recorder.start()
             stack.push_async_callback(asyncio.to_thread, self._recorder.close)
 
@@ -174,45 +196,64 @@ class Twin:
             batch, self._pending = replace(batch, instructions=[*batch.instructions, *self._pending]), []
         self._devices = tuple(batch.devices) or self._devices
         results = self._feed(batch)
+        self._time = now() if self.source.real_time else batch.now or self._time
         if self._stop is not None and batch.now is not None:
-            self._stop.consider(results, self._core.snapshot, now() if self.source.real_time else batch.now)
+            with self.supervisor.guard("the stop request"):
+                self._stop.consider(results, self._core.snapshot, self._time)
         if self._store is not None:
             self._report(_STORAGE, self._store.problem or (self._recorder.problem if self._recorder else ""))
-        if began - self._failed_at > _PROBATION and self._site is not None:
-            self._report(_FAILED, "")
+            if self._stop is None:
+                self._report(STOP_FAILED, "")  # left by a run with another press file
+        self._check_workers()
         period = 1 / self._site.publish_rate if self._site else 0.0
         if self._unpublished and began - self._published_at >= 0.8 * period:
             self._published_at = max(self._published_at + period, began - 0.2 * period)
             self._publish()
         self._load.worked(now() - began)
 
+    def _check_workers(self) -> None:
+        for worker, message in self.supervisor.take().items():
+            self._failed_at = now() if self.source.real_time else self._time
+            if worker not in self._failing:
+                self._failing.add(worker)
+                if any(alarm.condition == _FAILED and alarm.active for alarm in self.snapshot.alarms):
+                    self._journal(message, "")  # the alarm keeps the name of the first
+                self._problems[_FAILED] = True
+                self._tell(Report(_FAILED, True, message))
+        # Without a store, the alarm can only be a recording's own, which clears it when it did.
+        if self._time - self._failed_at > _PROBATION and (self._failing or self._store is not None):
+            self._failing.clear()
+            self._report(_FAILED, "")
+
     def _feed(self, batch: Batch) -> Results:
         if self._recorder is not None:
-            self._recorder.before(lambda: (self._core.state(), self._core.baseline))
+            with self.supervisor.guard("the recorder"):
+                self._recorder.before(lambda: (self._core.state(), self._core.baseline))
         try:
             results = self._core.feed(batch)
         except Exception as error:
             if not self.source.real_time:
                 raise
             # A press left unwatched is worse than a few samples lost.
-            if not self._problems.get(_FAILED):
-                log.exception("%s: the monitor failed and starts afresh", self.press.name)
+            self.supervisor.report("the monitor", error)
             self._core = Core(self.press, self._core.baseline, state=self._core.state())
-            self._failed_at, self._problems[_FAILED] = now(), True
-            batch = Batch(
-                now=batch.now, instructions=[Report(_FAILED, True, f"the monitor failed: {error!r}")]
-            )
+            reports = [each for each in batch.instructions if isinstance(each, Report)]
+            batch = Batch(now=batch.now, instructions=reports)
             results = self._core.feed(batch)
         if self._recorder is not None:
-            self._recorder.record(batch, results, self.source.wall_offset())
+            with self.supervisor.guard("the recorder"):
+                self._recorder.record(batch, results, self.source.wall_offset())
         self._deal_with(results, changed=bool(batch.instructions))
         return results
 
     def _deal_with(self, results: Results, *, changed: bool = False) -> None:
         self._unpublished.append(results)
-        self._operator.learn_from(results.strokes)
+        if results.strokes:
+            with self.supervisor.guard("the teach-in"):
+                self._operator.learn_from(results.strokes)
         if self._store is not None and (changed or results.strokes or results.events):
-            self._store.keep(results, self._core.state(), self.source.wall_offset())
+            with self.supervisor.guard("the store"):
+                self._store.keep(results, self._core.state(), self.source.wall_offset())
         if results.events:
             self._publish()
 
@@ -220,6 +261,8 @@ class Twin:
         if isinstance(news, str):
             self._journal(news, "")
             return
+        if isinstance(news, Report):
+            news = replace(news, message=printable(news.message))
         self._feed(Batch(instructions=[news]))
         if isinstance(news, UseBaseline) and self._store is not None:
             self._store.keep_job(news.baseline.job if news.baseline else "")
@@ -230,6 +273,7 @@ class Twin:
             self._tell(Report(condition, bool(problem), problem))
 
     def _journal(self, message: str, user: str) -> None:
+        message = printable(message)
         log.info("%s: %s%s", self.press.name, f"{user} " if user else "", message)
         if self._store is not None:
             time = now() if self.source.real_time else self.snapshot.time
@@ -262,4 +306,16 @@ class Twin:
             self._operator.job_names,
         )
         for listener in self._listeners:
-            listener(update)
+            with self.supervisor.guard(f"the listener {getattr(listener, '__qualname__', 'of updates')}"):
+                listener(update)
+
+
+def _with_printable_text(command: Command) -> Command:
+    """A remark is mended, so that its alarm is still acknowledged. A name must be right as it is."""
+    if isinstance(command, Acknowledge):
+        user, comment = printable(command.user, _LONGEST_NAME), printable(command.comment, _LONGEST_COMMENT)
+        return replace(command, user=user, comment=comment)
+    for field in fields(command):
+        if isinstance(text := getattr(command, field.name), str) and text != printable(text, _LONGEST_NAME):
+            raise CommandError(f"the {field.name} must be a short, printable name in UTF-8")
+    return command

@@ -4,26 +4,38 @@ import json
 import sqlite3
 import threading
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from twin._errors import InputError
-from twin.core import AlarmEvent, Change, Results, Stroke
+from twin._supervisor import Supervisor
+from twin._text import printable
+from twin.core import AlarmEvent, Change, Results, Stroke, Verdict
 from twin.store._schema import STATE_FILE, connect
 
 _MOST_WAITING = 100_000
 _MOST_CAPTURES = 2000
+_LAST_BINS = 8  # a tenth of a trace; at speed, single bins are empty though no sample is missing
 _STROKE = f"INSERT INTO strokes VALUES (NULL{', ?' * 14})"
 _JOURNAL = f"INSERT INTO journal VALUES (NULL{', ?' * 15})"
 _CAPTURE = "INSERT OR REPLACE INTO captures VALUES (?, ?)"
+_STATE = "INSERT OR REPLACE INTO state VALUES (?, ?)"
+_WORKER = "the store"
+_UNFIT = (
+    *(ValueError, TypeError, OverflowError),
+    *(sqlite3.IntegrityError, sqlite3.DataError, sqlite3.InterfaceError, sqlite3.ProgrammingError),
+)
 _Row = tuple[str, tuple[object, ...]]
 
 
 class Store:
     """Counters and the strokes they count go into one transaction, so a kill cannot part them."""
 
-    def __init__(self, folder: Path, kept_strokes: int) -> None:
+    def __init__(self, folder: Path, kept_strokes: int, supervisor: Supervisor | None = None) -> None:
+        self._supervisor = supervisor or Supervisor()
         self._path, self._kept_strokes = folder / STATE_FILE, kept_strokes
         self._lock = _lock(folder)
         try:
@@ -39,11 +51,12 @@ class Store:
         self._rows: deque[_Row] = deque()
         self._changed: dict[str, object] = {}
         self._uncaptured: dict[int, list[AlarmEvent]] = {}
+        self._cut_short: dict[int, list[AlarmEvent]] = {}
         self._news = threading.Condition()
-        self._closing = False
+        self._closing = threading.Event()
         self.problem = ""
         self.dropped = 0
-        self._thread = threading.Thread(target=self._write, name=f"store {folder.name}", daemon=True)
+        self._thread = self._supervisor.thread(_WORKER, self._write, self._closing)
         self._thread.start()
 
     @property
@@ -67,22 +80,32 @@ class Store:
         self._queue([], job=job)
 
     def keep_command(self, unix_time: float, message: str, user: str) -> None:
-        self._queue([(_JOURNAL, (unix_time, "command", message, user, "", *[None] * 10))])
+        self._queue(
+            [(_JOURNAL, (unix_time, "command", printable(message), printable(user), "", *[None] * 10))]
+        )
 
     def close(self) -> None:
         with self._news:
-            self._closing = True
+            self._closing.set()
             self._news.notify()
         self._thread.join()
         self._connection.close()
         self._lock.close()
 
     def _captures(self, stroke: Stroke, wall_offset: float) -> list[_Row]:
-        waiting = self._uncaptured.get(stroke.slide)
-        if not waiting or stroke.trace is None:
+        """An alarm's stroke. If a gap in the data cut it short, the next whole bad one replaces it."""
+        waiting = self._uncaptured.get(stroke.slide, [])
+        cut_short = self._cut_short.pop(stroke.slide, [])
+        if not waiting and not cut_short:
             return []
-        due = [event for event in waiting if event.time <= stroke.end]
+        due = [event for event in waiting if event.time <= stroke.end and stroke.trace is not None]
         del waiting[: len(due)]
+        if stroke.trace is None or not stroke.trace.count[-_LAST_BINS:].any():
+            self._cut_short[stroke.slide] = (cut_short + due)[-_MOST_CAPTURES:]
+        elif stroke.verdict is Verdict.BAD:
+            due += cut_short
+        if not due or stroke.trace is None:
+            return []
         trace = {field.name: getattr(stroke.trace, field.name).tolist() for field in fields(stroke.trace)}
         head = {"slide": stroke.slide, "point": stroke.point, "number": stroke.number}
         text = json.dumps(head | {"time": stroke.time + wall_offset, "trace": trace})
@@ -102,34 +125,48 @@ class Store:
     def _write(self) -> None:
         while True:
             with self._news:
-                self._news.wait_for(lambda: self._rows or self._changed or self._closing)
-                rows, changed, closing = list(self._rows), self._changed, self._closing
+                self._news.wait_for(lambda: self._rows or self._changed or self._closing.is_set())
+                rows, changed, closing = list(self._rows), self._changed, self._closing.is_set()
                 self._rows.clear()
                 self._changed = {}
             try:
                 self._commit(rows, changed)
                 self.problem = ""
-            except sqlite3.Error as error:
-                self.problem = f"{self._path} cannot be written: {error}"
+            except BaseException as error:
                 with self._news:
                     self._rows.extendleft(reversed(rows))
                     self._changed = changed | self._changed
-                    self._news.wait_for(lambda: self._closing, timeout=1.0)
+                if not isinstance(error, sqlite3.Error):
+                    raise
+                self.problem = f"{self._path} cannot be written: {error}"
+                self._closing.wait(1.0)
             if closing:
                 return
 
     def _commit(self, rows: list[_Row], changed: dict[str, object]) -> None:
         with self._connection as database:
             for statement, values in rows:
-                database.execute(statement, values)
+                with self._left_out_if_unfit():
+                    database.execute(statement, values)
             for name, value in changed.items():
-                database.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (name, json.dumps(value)))
+                with self._left_out_if_unfit():
+                    database.execute(_STATE, (name, json.dumps(value)))
             database.execute(
                 "DELETE FROM strokes WHERE id <= (SELECT MAX(id) FROM strokes) - ?", (self._kept_strokes,)
             )
             database.execute(
                 "DELETE FROM captures WHERE alarm <= (SELECT MAX(alarm) FROM captures) - ?", (_MOST_CAPTURES,)
             )
+
+    @contextmanager
+    def _left_out_if_unfit(self) -> Iterator[None]:
+        """A row that can never be written must not hold up those after it. The disk's errors pass."""
+        try:
+            yield
+        except _UNFIT as error:
+            with self._news:
+                self.dropped += 1
+            self._supervisor.report(_WORKER, f"a row was left out: {error}")
 
 
 def _lock(folder: Path) -> sqlite3.Connection:
@@ -170,7 +207,8 @@ def _stroke_row(stroke: Stroke, wall_offset: float) -> _Row:
 def _event_row(event: AlarmEvent, wall_offset: float) -> _Row:
     alarm = event.alarm
     return _JOURNAL, (
-        *(event.time + wall_offset, str(event.change), alarm.message, event.user, event.comment),
+        *(event.time + wall_offset, str(event.change)),
+        *map(printable, (alarm.message, event.user, event.comment)),
         *(alarm.id, str(alarm.kind), alarm.slide, alarm.condition.device, alarm.time + wall_offset),
         *(alarm.value, alarm.limit, alarm.cause, alarm.active, alarm.acknowledged),
     )

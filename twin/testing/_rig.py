@@ -120,10 +120,14 @@ class Rig:
         outcome: asyncio.Future[Found | None] = asyncio.get_running_loop().create_future()
 
         def check() -> None:
-            if (found := condition()) or self.machine.time > deadline:
-                self._check = None
-                self._released.clear()
+            try:
+                if not (found := condition()) and self.machine.time <= deadline:
+                    return
                 outcome.set_result(found)
+            except Exception as error:  # the twin would take it for a failed listener, and go on
+                outcome.set_exception(error)
+            self._check = None
+            self._released.clear()
 
         self._check = check
         self._released.set()

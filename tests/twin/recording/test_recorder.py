@@ -13,7 +13,7 @@ import pytest
 from mcap.reader import make_reader
 
 from drivers import DeviceStatus, Samples
-from tests.twin.core.signals import demo_samples, raised, rippled, shift
+from tests.twin.core.signals import demo_samples, profile, raised, rippled, shift, steady
 from tests.twin.recording.runs import WALL, LiveRun, live_batches, wait_until
 from twin._errors import InputError
 from twin.analysis import Analysis
@@ -89,6 +89,21 @@ def test_a_capture_holds_the_strokes_before_its_alarm(run, demo):
     )
     assert 12 <= analysis.slides[2].good < 22
     assert analysis.end - episode.time == pytest.approx(1, abs=0.15)
+
+
+def test_a_capture_lasts_until_its_stroke_ends_or_the_press_stands(demo, tmp_path):
+    def capture(name, motion):
+        blocks = demo_samples(motion, 4, rate=1000, fault=shift(0.2e-3, start=1))
+        run = LiveRun(demo, tmp_path / name, time_after=0.1).play(live_batches(blocks, 4))
+        return run.results, entries(run.captures[0])[-1].time
+
+    results, end = capture("running", steady(15))
+    (alarm,) = raised(results, Kind.DEVIATION)
+    stroke = next(stroke for stroke in results.strokes if stroke.slide == 3 and stroke.end > alarm.time)
+    assert alarm.time + 0.5 < stroke.end < end < stroke.end + 0.15
+    halt = alarm.time + 0.3
+    _, end = capture("stopped", profile((0, 15), (halt - 0.1, 15), (halt, 0), (4, 0)))
+    assert end == pytest.approx(halt, abs=0.12)
 
 
 def test_the_budget_deletes_the_oldest_of_our_own_files(demo, tmp_path):

@@ -4,7 +4,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tests.twin.core.signals import demo_samples, raised, shift, steady
+from tests.twin.core.signals import demo_samples, raised, shift, steady, without
 from tests.twin.runtime.scripted import Scripted, play, site_at
 from twin._errors import InputError
 from twin.core import Acknowledge, Batch, Core, Kind, ResetCounters, SetTurn, SetUp, Verdict
@@ -192,3 +192,18 @@ def test_overload_sheds_the_backlog_visibly_and_recovers():
         load.admit(Batch(now=time), time)
         load.worked(0.001)
     assert (load.problem, load.busy < 0.2) == ("", True)
+
+
+async def test_a_captured_stroke_that_a_gap_cut_short_gives_way_to_a_whole_one(demo, tmp_path):
+    async def captured(seconds, folder):
+        twin, _ = await play(demo, Scripted(blocks, seconds), site=site_at(tmp_path / folder))
+        capture = History(twin.folder).capture(alarm.id)
+        return capture.time - 1.7e9, np.nanmax(capture.trace.angle[capture.trace.count > 0])
+
+    blocks = demo_samples(steady(120), 2.5, fault=shift(0.2e-3, start=1.05))
+    _, results = await play(demo, Scripted(blocks, 1.5))
+    (alarm,) = raised(results)
+    time, reach = await captured(1.5, "whole")
+    blocks[3] = without(blocks[3], time + 0.005, time + 0.15)
+    assert (await captured(time + 0.2, "cut"))[1] < reach / 3
+    assert await captured(2.5, "replaced") == pytest.approx((time + 0.25, reach), rel=0, abs=0.02)

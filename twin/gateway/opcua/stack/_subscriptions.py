@@ -52,6 +52,20 @@ class Subscription(InternalSubscription):
             self._task.cancel()
         self._task = asyncio.create_task(self._subscription_loop())
 
+    async def _subscription_loop(self) -> None:
+        """asyncua's ends for good at its first error."""
+        while True:
+            try:
+                await super()._subscription_loop()
+                return
+            except OSError:
+                return  # the client is gone
+            except Exception as error:
+                asyncio.get_running_loop().call_exception_handler(
+                    {"message": "a subscription failed", "worker": "OPC UA subscription", "exception": error}
+                )
+                await asyncio.sleep(1.0)
+
     async def create_monitored_items(
         self, params: ua.CreateMonitoredItemsParameters
     ) -> list[ua.MonitoredItemCreateResult]:
