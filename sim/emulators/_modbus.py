@@ -93,7 +93,7 @@ class ModbusEmulator(Emulator):
         state, place = press.state(), {1: "coil", 3: "register"}.get(function, "")
         for name in ("run", "stop", "speed", "running"):
             with suppress(KeyError, TypeError):
-                signal = keys[name]
+                signal = keys[name] or {}
                 yes = name == "running" and state.running
                 image[signal[place]] = signal["value"] if yes else int(signal.get("value") == 0)
         if (speed := keys["actual_speed"]) and function == {"holding": 3, "input": 4}[speed["table"]]:

@@ -134,3 +134,12 @@ def test_another_client_commands_the_emulated_controller():
         assert client.read_coils(2).bits[0]
         assert client.write_coil(9, True).isError()
     assert press.speed == pytest.approx(120 * RPM)
+
+
+def test_the_emulated_controller_needs_only_the_signals_that_a_file_names():
+    options, press = Control(stop={"coil": 1}, running={"coil": 2}), Press()
+    control = ModbusControl("bus", options, VirtualLine(controller_for(options, press)).connect)
+    press.run()
+    assert control.state().running
+    control.stop()
+    assert not control.state().running
