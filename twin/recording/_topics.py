@@ -18,6 +18,7 @@ _DECLARED: dict[str, Sequence[Value[Any]]] = {
     "alarms": OF_ALARM_EVENT,
 }
 _OWN_NUMBERS = {"slide": ["peak_deviation_mm"], "strokes": ["slide"]}
+_COMPACT = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 _JSON_TYPES = {"String": "string", "Boolean": "boolean"}
 
 
@@ -82,7 +83,7 @@ class ViewerTopics:
     def _note_peak(self, topic: str, track: SlideTrack, rows: slice) -> None:
         """Thinning alone would miss a fault that lasts for a few milliseconds of each stroke."""
         if (deviation := track.deviation[rows][track.conclusive[rows]]).size:
-            peak = max(float(deviation.max()), float(deviation.min()), key=abs)
+            peak = deviation.item(np.abs(deviation).argmax())
             if abs(peak) >= abs(self._peaks.get(topic, 0.0)):
                 self._peaks[topic] = peak
 
@@ -98,4 +99,4 @@ def _rows(
 def _json(fields: dict[str, Any]) -> bytes:
     """A value that is not known is left out."""
     known = {name: value for name, value in fields.items() if value is not None}
-    return json.dumps(known, separators=(",", ":")).encode()
+    return _COMPACT.encode(known).encode()

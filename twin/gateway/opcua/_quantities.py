@@ -8,19 +8,8 @@ from asyncua import ua
 from twin.core import Status
 from twin.gateway.opcua.stack import Space, Tag
 from twin.settings import Press
-from twin.values import RPM, Subject, Unit, Value
-
-__all__ = [
-    "NO_DATA",
-    "RPM",
-    "STATUS_CODES",
-    "Ids",
-    "Kind",
-    "engineering_units",
-    "reader",
-    "variable",
-    "variable_of",
-]
+from twin.values import RPM as RPM
+from twin.values import Subject, Unit, Value
 
 Ids, Kind = ua.ObjectIds, ua.VariantType
 

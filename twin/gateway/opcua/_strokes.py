@@ -32,6 +32,7 @@ class Strokes:
     def __init__(self, space: Space, press: Press, root: ua.NodeId) -> None:
         self._space, self._root = space, root
         self._values = [value for value in OF_STROKE if value.node]
+        self._readers = [reader(value) for value in self._values]
         kept = {field.name for field in fields(StrokeRow)}
         self.stored = [value for value in self._values if value.name in kept]
         """The values that have a history."""
@@ -50,8 +51,8 @@ class Strokes:
 
     def show(self, stroke: Stroke, time: float) -> None:
         self.last[stroke.slide] = stroke
-        for tag, value in zip(self._tags[stroke.slide], self._values, strict=True):
-            shown = reader(value)(stroke)
+        for tag, read in zip(self._tags[stroke.slide], self._readers, strict=True):
+            shown = read(stroke)
             tag.set(shown, time, NO_DATA if shown is None else 0)
 
     def event(self, stroke: Stroke | StrokeRow, time: float) -> Event:
