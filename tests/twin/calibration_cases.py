@@ -21,6 +21,7 @@ CRANK = {"crank_radius": 0.04, "rod_length": 0.33, "offset": 0.0}
 HYPOCYCLOID = {"fixed_radius": 0.2, "stroke": 0.04, "cone_offset": 0.0, "point_ratio": 1.0}
 TIMINGS = ("bursts", "slow-polling", "jitter", "undeclared-jitter", "held")
 KINDS = {"sound": [], "dimension": ["dimension"], "elastic": ["elastic"]} | {k: ["timing"] for k in TIMINGS}
+KINDS["one-scan"] = []
 
 
 def press_text(keys):
@@ -49,9 +50,9 @@ def sampled(machine, channel, timing, seconds, random):
         stamps = np.arange(0.1, seconds, 0.004)
         measured = stamps - own.uniform(0, period / 4, stamps.size)
         sigma = period / 4 / 12**0.5 * (timing == "jitter")
-    elif timing == "held":
+    elif timing in ("held", "one-scan"):  # the positions alone, or the angle with them
         stamps = np.arange(0.1, seconds, 0.002)
-        measured = stamps // period * period
+        measured = stamps if (timing, channel) == ("held", ENCODER) else stamps // period * period
     value, step = machine.reading(channel, measured), tau / 2**14
     if channel != ENCODER:
         return Samples.of(channel, stamps, value, time_sigma=sigma)

@@ -38,7 +38,8 @@ def advises_teaching(result):
 
 # Odd seeds draw a crank press, and even ones a hypocycloidal press.
 @pytest.mark.parametrize(
-    ("kind", "seed"), [*zip(KINDS, [0, 0, 0, 1, 1, 0, 1, 1], strict=True), ("dimension", 1), ("elastic", 1)]
+    ("kind", "seed"),
+    [*zip(KINDS, [0, 0, 0, 1, 1, 0, 1, 1, 1], strict=True), ("dimension", 1), ("elastic", 1)],
 )
 def test_random_presses_get_their_cause_and_uncertainties_that_cover(kind, seed):
     found, errors = drawn_case(kind, seed)

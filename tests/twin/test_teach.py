@@ -75,13 +75,31 @@ def test_speed_is_taken_into_account(demo):
         assert [alarm.slide for alarm in raised(results, Kind.DEVIATION)] == [3]
 
 
-@pytest.mark.parametrize("rpm", [30, 200])
-def test_a_speed_never_taught_raises_no_false_alarm(demo, rpm):
+@pytest.mark.parametrize(
+    ("rpm", "verdict"), [(30, "bad"), (105, "good"), (135, "good"), (200, "bad")], ids=str
+)
+def test_a_speed_never_taught_is_no_fault_until_the_dead_centre_leaves_its_tolerance(demo, rpm, verdict):
     baseline = taught(demo, demo_samples(steady(120), 5, fault=with_inertia(steady(120))))
     core, results = analyse(
-        demo, demo_samples(steady(rpm), 1200 / rpm, fault=with_inertia(steady(rpm))), baseline=baseline
+        demo, demo_samples(steady(rpm), 600 / rpm, fault=with_inertia(steady(rpm))), baseline=baseline
     )
-    assert (results.events, core.findings_seen()) == ([], ())
+    strokes = [stroke for stroke in results.strokes if stroke.slide == 3]
+    change = -0.3e-3 * (rpm**2 - 120**2) * (np.pi / 30 / 21) ** 2
+    assert np.median([stroke.dead_centre_deviation for stroke in strokes]) == pytest.approx(change, abs=5e-6)
+    assert {stroke.verdict for stroke in strokes} == {verdict}
+    assert max(stroke.detectable_shift for stroke in strokes) < 0.08e-3
+    if verdict == "good":
+        assert (results.events, core.findings_seen()) == ([], ())
+
+
+def test_more_deflection_at_a_speed_never_taught_is_bad(demo):
+    def deflecting(size):
+        return lambda slide, time, position: size * np.clip(1 - position / 0.006, 0, 1)
+
+    baseline = taught(demo, demo_samples(steady(30), 12, fault=deflecting(0.1e-3)))
+    for size, verdict in ((0.1e-3, "good"), (1.1e-3, "bad")):
+        results = analyse(demo, demo_samples(steady(120), 2, fault=deflecting(size)), baseline=baseline)[1]
+        assert {stroke.verdict for stroke in results.strokes} == {verdict}
 
 
 def test_limits_follow_the_scatter_and_a_stray_stroke_is_not_learnt(demo):

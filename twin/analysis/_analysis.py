@@ -10,7 +10,9 @@ from twin.analysis._judge import Judge, Step
 from twin.analysis._slides import SlideSummary
 from twin.core import Baseline, Kind, Level, Reason, Status
 from twin.logs import Log
+from twin.settings import channel_name
 
+_FEW_REPEATS = 10  # so many can come from a hiccup of the logger
 REASONS = {
     Status.LOST: "the shaft's angle had a gap there, or jumped",
     Status.FLAGGED: "the reading was flagged or implausible",
@@ -42,6 +44,12 @@ class Analysis:
             self._add(step, curves)
         self.slides = [self._slides[slide] for slide in sorted(self._slides)]
         self.findings, self.jobs, self._notes = judge.findings, judge.jobs, judge.notes
+        self._notes += [
+            f"The {channel_name(channel)}'s values are held from row to row, as by a controller's scan: "
+            f"{count:,} repeats were left out."
+            for channel, count in judge.repeated.items()
+            if count > _FEW_REPEATS
+        ]
 
     def _add(self, step: Step, curves: bool) -> None:
         results, slides = step.results, self._slides
@@ -136,7 +144,7 @@ class Analysis:
             remarks.append(f"Only the first {MOST_LISTED:,} alarms and warnings are listed.")
         if not self._strokes and self.slides:
             remarks.append("The shaft made no whole stroke forwards: check the angle's unit and direction.")
-        if not self.jobs and any(slide.deviations.rms > 0.2 * self.press.law.travel for slide in self.slides):
+        if not self.jobs and any(slide.rms > 0.2 * self.press.law.travel for slide in self.slides):
             remarks.append(
                 "A deviation this large is seldom the machine's: check the units, "
                 "and find the zeros and directions with `hypotwin calibrate`."

@@ -57,7 +57,7 @@ def _slide(slide: SlideSummary) -> dict[str, Any]:
         "reasons": dict(slide.reasons.most_common()),
         "detectable_mm": _mm(slide.detectable),
         "dead_centre_max_mm": _mm(slide.dead_centre_largest),
-        "rms_mm": _mm(slide.deviations.rms),
+        "rms_mm": _mm(slide.rms),
         "max_mm": _mm(slide.deviations.largest),
         "conclusive_samples": slide.deviations.samples,
         "judged_samples": slide.judged_samples,

@@ -1,5 +1,6 @@
 """The core, run over a log or a recording."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -28,6 +29,8 @@ class Judge:
         self.jobs: list[str] = []
         """The baselines that were used."""
         self.notes: list[str] = []
+        self.repeated: Counter[int] = Counter()
+        """By channel, the values that were only held."""
 
     @property
     def findings(self) -> list[Finding]:
@@ -47,6 +50,7 @@ class Judge:
                 yield Step(core.feed(batch), run.shift, standing)
                 standing = ()
             yield Step(core.finish(), run.shift)
+            self.repeated.update(core.repeated_samples)
             for finding in core.findings_seen():
                 key = finding.cause, finding.slide, finding.point
                 if key not in self._findings or finding.effect > self._findings[key].effect:

@@ -97,10 +97,6 @@ class Deviations(NamedTuple):
         largest = float(np.fmax(self.largest, other.largest))
         return Deviations(self.samples + other.samples, self.squares + other.squares, largest)
 
-    @property
-    def rms(self) -> float:
-        return math.sqrt(self.squares / self.samples) if self.samples else math.nan
-
 
 @dataclass
 class SlideSummary:
@@ -124,6 +120,7 @@ class SlideSummary:
     trends: dict[int, Trend] = field(default_factory=dict)
     """Of the judged strokes' deviation at dead centre, by point."""
     unjudged_trend: Trend = field(default_factory=Trend)
+    _all: Deviations = field(default_factory=Deviations)
     _ordinary: Deviations = field(default_factory=Deviations)
     _far_off: Deviations = field(default_factory=Deviations)
     _detectable: Counter[float] = field(default_factory=Counter)
@@ -145,8 +142,17 @@ class SlideSummary:
 
     @property
     def deviations(self) -> Deviations:
-        """Of the conclusive samples, without the outliers."""
-        return self._ordinary if self.outliers.samples else self._ordinary.merged(self._far_off)
+        """Of the conclusive samples, without the outliers. Of all, where a fault outweighs the timing."""
+        conclusive = self._ordinary if self.outliers.samples else self._ordinary.merged(self._far_off)
+        faulty = (self.bad or self.deviated) and conclusive.squares > self._all.squares / 2
+        return self._all if faulty else conclusive
+
+    @property
+    def rms(self) -> float:
+        """A sample that timing can explain counts as zero: to leave it out would favour large deviations."""
+        return (
+            math.sqrt(self.deviations.squares / self.judged_samples) if self.deviations.samples else math.nan
+        )
 
     @property
     def detectable(self) -> float:
@@ -164,7 +170,9 @@ class SlideSummary:
                 if code and count:
                     self.unjudged_samples[Status(code)] += count
                     self.judged_samples -= count
-        sizes = np.abs(track.deviation[track.conclusive])
+        sizes = np.abs(track.deviation)
+        self._all = self._all.merged(Deviations.of(sizes[track.status == 0]))
+        sizes = sizes[track.conclusive]
         totals = Deviations.of(sizes)
         if totals.largest > 2 * self.tolerance:  # which noise does not reach
             far_off = sizes > np.maximum(track.limit[track.conclusive], 2 * self.tolerance)

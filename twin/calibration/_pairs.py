@@ -5,11 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kinematics import Flags
 from twin.calibration._table import PairTable
-from twin.core import Batch
-from twin.core._intake import Intake
-from twin.core._sensors import Readings
+from twin.core import Aligner, Alignment, Batch
 from twin.settings import Mounting, Press
 
 _MOST_ROWS = 80_000  # more would slow the fit, and systematic errors dominate long before
@@ -22,10 +19,10 @@ class Pairs:
     def __init__(self, press: Press) -> None:
         self.press = press
         raw = Mounting(latency=press.encoder.latency)
-        self._intake = Intake(replace(press, encoder=raw, sensors=dict.fromkeys(press.sensors, Mounting())))
+        self._aligner = Aligner(replace(press, encoder=raw, sensors=dict.fromkeys(press.sensors, Mounting())))
         self._parts: list[PairTable] = []
         self._share, self._random = 1.0, np.random.default_rng(0)
-        self._epoch: float | None = None
+        self._epoch = 0
         self._rows = self._readings = self._without_angle = 0
 
     @property
@@ -34,52 +31,35 @@ class Pairs:
         return self._without_angle / max(self._readings, 1)
 
     def add(self, batch: Batch) -> None:
-        self._intake.add(batch)
-        self._advance(self._intake.now)
+        for alignment in self._aligner.feed(batch):
+            self._keep(alignment)
 
     def table(self) -> PairTable:
         """All pairs. Nothing can be added afterwards."""
-        self._advance(math.inf)
+        for alignment in self._aligner.finish():
+            self._keep(alignment)
         return PairTable.joined(self._parts)
 
-    def _advance(self, now: float) -> None:
-        intake, estimator = self._intake, self._intake.estimator
-        until = intake.watermark(now)
-        while intake.done < until:
-            epoch, next_epoch = estimator.epoch_from(intake.done)
-            intake.done = min(until, next_epoch)
-            estimator.readings.take(estimator.readings.count_before(intake.done))
-            readings = Readings.take(list(intake.sensors.values()), intake.done)
-            if readings is not None and epoch < 0:
-                self._count(readings.fresh, np.zeros_like(readings.fresh))
-            elif readings is not None:
-                self._epoch = epoch if self._epoch is None else self._epoch
-                # Once the count of turns is lost, later readings no longer belong to the same pattern.
-                if epoch == self._epoch or self.press.encoder_turns == 1 or self.press.multi_turn:
-                    self._keep(readings)
-        estimator.forget_before(intake.done - self.press.monitor.stale_after)
-
-    def _count(self, fresh: Flags, known: Flags) -> None:
-        self._readings += int(fresh.sum())
-        self._without_angle += int((fresh & ~known).sum())
-
-    def _keep(self, readings: Readings) -> None:
-        estimator = self._intake.estimator
-        shaft = estimator.at(readings.time)
-        self._count(readings.fresh, shaft.known)
-        keep = readings.fresh & shaft.known & np.isfinite(readings.measured)
-        keep &= (np.abs(shaft.speed) > _STANDSTILL) & (self._random.random(keep.size) < self._share)
+    def _keep(self, alignment: Alignment) -> None:
+        rows, self._epoch = alignment.rows, self._epoch or alignment.epoch
+        # Once the count of turns is lost, later readings no longer belong to the same pattern.
+        if alignment.epoch != self._epoch and self.press.encoder_turns > 1 and not self.press.multi_turn:
+            return
+        self._readings += rows.size
+        self._without_angle += int((~rows["known"]).sum())
+        keep = rows["known"] & np.isfinite(rows["measured"]) & (np.abs(rows["speed"]) > _STANDSTILL)
+        keep &= self._random.random(keep.size) < self._share
         part = PairTable(
-            slide=readings.slide + 1,
-            time=readings.time,
-            reading=readings.measured,
-            time_sigma=readings.time_sigma,
-            angle=shaft.angle + math.tau * shaft.turn,
-            speed=shaft.speed,
-            acceleration=shaft.acceleration,
-            angle_sigma=shaft.angle_sigma,
-            angle_step=np.full(keep.size, estimator.resolution),
-            encoder_time_sigma=shaft.time_sigma,
+            slide=alignment.slide,
+            time=rows["time"],
+            reading=rows["measured"],
+            time_sigma=rows["own_time_sigma"],
+            angle=rows["angle"] + math.tau * rows["turn"],
+            speed=rows["speed"],
+            acceleration=rows["acceleration"],
+            angle_sigma=rows["angle_sigma"],
+            angle_step=np.full(keep.size, alignment.resolution),
+            encoder_time_sigma=np.sqrt((rows["time_sigma"] ** 2 - rows["own_time_sigma"] ** 2).clip(0)),
         )[keep]
         self._parts.append(part)
         self._rows += len(part)

@@ -82,7 +82,7 @@ def _show(analysis: "Analysis") -> None:
         figures = (
             slide.detectable,
             slide.dead_centre_largest,
-            slide.deviations.rms,
+            slide.rms,
             slide.deviations.largest,
         )
         table.add_row(*counts, *(f"{x * 1e3:.4f}" if math.isfinite(x) else "-" for x in figures))

@@ -1,8 +1,10 @@
 """The one synchronous core for live, simulated and recorded data: sample blocks in, results out."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from twin.core._baseline import Baseline
 from twin.core._conditions import conditions_of
-from twin.core._core import Core
 from twin.core._inputs import (
     Acknowledge,
     Batch,
@@ -13,6 +15,7 @@ from twin.core._inputs import (
     SetUp,
     UseBaseline,
 )
+from twin.core._reasons import Reason
 from twin.core._results import (
     Alarm,
     AlarmEvent,
@@ -21,7 +24,6 @@ from twin.core._results import (
     Finding,
     Kind,
     Level,
-    Reason,
     Results,
     ShaftTrack,
     SlideTrack,
@@ -32,13 +34,19 @@ from twin.core._results import (
     Verdict,
 )
 from twin.core._snapshot import Counters, ShaftValues, SlideValues, Snapshot
-from twin.core._teach import Teacher, TeachIn
 from twin.core._tracks import merged
+from twin.core.teaching import Teacher, TeachIn
+
+if TYPE_CHECKING:
+    from twin.core._aligner import Aligner, Alignment
+    from twin.core._core import Core
 
 __all__ = [
     "Acknowledge",
     "Alarm",
     "AlarmEvent",
+    "Aligner",
+    "Alignment",
     "Baseline",
     "Batch",
     "Change",
@@ -71,3 +79,10 @@ __all__ = [
     "conditions_of",
     "merged",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Import the stages on first use, so that what needs only the results does not load numba."""
+    if home := {"Core": "_core", "Aligner": "_aligner", "Alignment": "_aligner"}.get(name):
+        return getattr(importlib.import_module(f"twin.core.{home}"), name)
+    raise AttributeError(f"module 'twin.core' has no attribute {name!r}")

@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from kinematics import Floats, Integers
+from kinematics import Floats
 from twin._errors import InputError
 from twin.core._carry import Recalibration, carry
-from twin.core._grid import BINS, StrokeGrid
+from twin.core._grid import BINS
 from twin.settings import Press
 
 FORMAT, VERSION = "hypotwin-baseline", 1
+SPEED_MARGIN = 0.05
+"""By so much a speed may lie outside those taught and still count as taught: a drive's own play."""
+SCATTER_SIGMAS = 5.0
+"""A taught limit is so many times the taught scatter: once in two million, if that is normal."""
 
 # Beyond these, a device was moved or exchanged, or the job was taught before the press was calibrated.
 _MOST_HEIGHT = 0.1  # of the travel
@@ -37,24 +41,6 @@ class SlideBaseline:
         """At the middle of each bin, for speeds by blow and bin."""
         speed = speed.clip(self.slowest, self.fastest)
         return np.asarray(sum(term * speed**power for power, term in enumerate(self.terms)))
-
-    def expect(self, grid: StrokeGrid, row: Integers, place: Floats, speed: Floats) -> tuple[Floats, ...]:
-        """The residual, its scatter, and an allowance for speeds outside those taught."""
-        cell = place.astype(np.int64)
-        # Interpolate within a zone only: the residual jumps with the velocity at pick-up and release.
-        first = np.concatenate([np.full(zone.stop - zone.start, zone.start) for zone in grid.zones])
-        last = np.concatenate([np.full(zone.stop - zone.start, zone.stop - 2) for zone in grid.zones])
-        left = np.clip((place - 0.5).astype(np.int64), first.take(cell), last.take(cell))
-        share = place - 0.5 - left
-        cell, left = cell + row * BINS, left + row * BINS
-        slowest, fastest = self.slowest.take(cell), self.fastest.take(cell)
-        taught = np.clip(speed, slowest, fastest)
-        residual = np.zeros_like(speed)
-        for term in self.terms[::-1]:
-            at_left = term.take(left)
-            residual = residual * taught + at_left + share * (term.take(left + 1) - at_left)
-        beyond = np.abs(speed - taught) / np.maximum(np.abs(taught), 0.1)
-        return residual, self.scatter.take(cell), self.shape.take(cell) * beyond * (2 + beyond)
 
 
 @dataclass(frozen=True)

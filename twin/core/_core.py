@@ -1,20 +1,17 @@
-"""The core: takes batches of samples, and works through them in time order."""
+"""The core: takes batches of samples, and passes them through the stages a window of time at a time."""
 
 import math
+from dataclasses import replace
 from functools import partial
-from operator import itemgetter
 from typing import Any
 
-import numpy as np
-
-from drivers import ENCODER, Quality
-from kinematics import Floats
+from twin._compiled import array
 from twin._errors import InputError
-from twin.core._alarms import AlarmList
+from twin.core import _events
 from twin.core._baseline import Baseline
 from twin.core._conditions import conditions_of
-from twin.core._deviation import Comparator, Comparison
-from twin.core._devices import DeviceWatch
+from twin.core._events import Event, Events
+from twin.core._grid import StrokeGrid
 from twin.core._inputs import (
     Acknowledge,
     Batch,
@@ -25,23 +22,17 @@ from twin.core._inputs import (
     SetUp,
     UseBaseline,
 )
-from twin.core._intake import Intake
-from twin.core._latest import Latest
-from twin.core._pattern import Pattern
-from twin.core._results import Finding, Results, Stroke
-from twin.core._rotation import RotationWatch
-from twin.core._sensors import Readings
-from twin.core._shaft import ShaftMotion, main_shaft
-from twin.core._slide import SlideWatch
+from twin.core._latest import cam_states, shaft_values, slide_values
+from twin.core._results import Finding, Results, Verdict
 from twin.core._snapshot import Counters, Snapshot
-from twin.core._strokes import StrokeFinder
-from twin.core._tracks import merged, shaft_track
-from twin.core._turn import TurnFinder
+from twin.core._tracks import merged, shaft_track, slide_tracks
+from twin.core.comparison import Comparison, TurnFinder
 from twin.core.diagnosis import Diagnosis
+from twin.core.intake import Intake
+from twin.core.judgement import AlarmList, BlindWatch, DeviceWatch, RotationWatch, SlideWatch
+from twin.core.shaft import KNOTS_AT_ONCE, Shaft
+from twin.core.strokes import Measures, Strokes
 from twin.settings import Press
-
-_SAMPLES_AT_ONCE = 60_000  # keeps the arrays in the processor's cache
-_NONE = np.empty(0)
 
 
 class Core:
@@ -50,6 +41,7 @@ class Core:
     Work goes up to a watermark: the time before which every channel that is not silent has delivered.
     So the results do not depend on how the samples were cut into blocks.
     With `live=False`, as for another program's log, a gap in the data raises no device alarm.
+    Making one compiles its loops, or loads them from the cache, so that no sample waits for that.
     """
 
     def __init__(
@@ -61,20 +53,23 @@ class Core:
         live: bool = True,
     ) -> None:
         self.press = press
-        self._alarms = AlarmList(latch=press.monitor.latch)
-        self._intake = Intake(press)
-        self._estimator = self._intake.estimator
-        pattern = Pattern(press.law)
-        self._turn = TurnFinder(press, pattern)
-        self._comparator = Comparator(pattern, press.monitor)
-        self._finder = StrokeFinder(press, pattern)
-        self._slides = [SlideWatch(press, grid, self._alarms, self._deliver) for grid in pattern.grids]
-        self._rotation = RotationWatch(press, self._alarms)
-        self._devices = DeviceWatch(press, self._alarms) if live else None
+        grids = [StrokeGrid(press.law, slide + 1) for slide in range(press.law.slides)]
+        self._alarms = alarms = AlarmList(latch=press.monitor.latch)
+        self._intake = intake = Intake(press)
+        # A sample makes three events at most. A knot makes three for each slide, and seven for the shaft.
+        most = 3 * (intake.longest_window + 1) * len(press.channels) + KNOTS_AT_ONCE * (3 * len(grids) + 7)
+        self._events = events = Events(most + 3 * len(grids))
+        self._shaft = shaft = Shaft(press, intake)
+        self._comparison = Comparison(press, shaft, grids)
+        self._turn = TurnFinder(press, shaft, self._comparison.geometry)
+        self._strokes = Strokes(press, shaft, self._comparison, grids, events)
+        self._slides = [SlideWatch(press, grid, alarms) for grid in grids]
+        self._rotation = RotationWatch(press, alarms, intake.queues, shaft.at_knots, events)
+        self._devices = DeviceWatch(press, alarms, shaft.spans, events) if live else None
+        self._blindness = BlindWatch(press, alarms, self._devices, shaft.spans, events)
         self._diagnosis = Diagnosis(press)
-        self._latest = Latest(press)
         self._windows: list[Results] = []
-        self._encoder_turn = 0
+        self._finished: list[Measures] = []
         self._use(baseline)
         if state is not None:
             self._restore(state)
@@ -85,8 +80,18 @@ class Core:
         return self._intake.late_samples
 
     @property
+    def repeated_samples(self) -> dict[int, int]:
+        """By channel, the samples left out because they only repeated a value that their source held."""
+        return self._intake.repeated_samples
+
+    @property
     def _time(self) -> float:
         return self._intake.done if self._intake.done > -math.inf else 0.0
+
+    @property
+    def _encoder_turn(self) -> int:
+        turn = self._shaft.latest.turn
+        return int(turn) if math.isfinite(turn) else 0
 
     def feed(self, batch: Batch) -> Results:
         self._intake.add(batch)
@@ -100,27 +105,29 @@ class Core:
     def finish(self) -> Results:
         """Judge what is still held back, at the end of the data."""
         self._advance(math.inf)
+        self._blindness.finish(self._time)
         return self._hand_over()
 
     def snapshot(self, present: float = -math.inf) -> Snapshot:
         """Given the `present`, values also go stale when the core itself has not been fed."""
         # The watermark may rightly lag by `stale_after`, while it waits for a channel that fell silent.
-        now = max(self._time, present - self.press.monitor.stale_after)
-        turn = (self._encoder_turn + (self._turn.offset or 0)) % self.press.encoder_turns
-        shaft = self._latest.shaft(now, turn if self._turn.certain else None, running=self._rotation.running)
-        counters = [watch.counters for watch in self._slides]
+        press, now = self.press, max(self._time, present - self.press.monitor.stale_after)
+        turn = (self._encoder_turn + self._turn.offset) % press.encoder_turns if self._turn.certain else None
+        shaft = shaft_values(press, now, self._shaft.latest, turn, running=self._rotation.running)
         return Snapshot(
             time=self._time,
             shaft=shaft,
-            slides=self._latest.slides(now, shaft, counters, [watch.last_stroke for watch in self._slides]),
+            slides=slide_values(press, now, shaft, self._comparison.latest, self._slides),
             counters=Counters(
-                *(sum(getattr(c, name) for c in counters) for name in ("strokes", "good", "bad"))
+                sum(watch.strokes for watch in self._slides),
+                sum(watch.good for watch in self._slides),
+                sum(watch.bad for watch in self._slides),
             ),
             alarms=self._alarms.listed,
             findings=self._diagnosis.findings,
-            cams=self._latest.cams(shaft),
+            cams=cam_states(press, shaft),
             last_stop=self._rotation.last_stop,
-            set_up=self._rotation.set_up,
+            set_up=self._blindness.set_up,
             job=self.baseline.job if self.baseline else None,
             teaching=None,
         )
@@ -132,7 +139,7 @@ class Core:
     def state(self) -> dict[str, Any]:
         """What outlives a run, as plain data for `Core(state=...)`."""
         counters = {str(watch.slide): [watch.strokes, watch.good, watch.bad] for watch in self._slides}
-        return {"counters": counters, "alarms": self._alarms.state(), "set_up": self._rotation.set_up}
+        return {"counters": counters, "alarms": self._alarms.state(), "set_up": self._blindness.set_up}
 
     def _restore(self, state: dict[str, Any]) -> None:
         for watch in self._slides:
@@ -147,78 +154,66 @@ class Core:
         return results
 
     def _advance(self, now: float) -> None:
-        intake = self._intake
-        until = intake.watermark(now)
-        most = _SAMPLES_AT_ONCE // max(len(intake.sensors), 1)
-        while intake.done < until:
-            epoch, next_epoch = self._estimator.epoch_from(intake.done)
-            self._turn.enter(epoch, counts_turns=self._estimator.counts_turns)
-            decision = (
-                self._turn.next_decision(intake.sensor_time(0)) if self._turn.offset is None else math.inf
-            )
-            self._work(min(until, next_epoch, decision, intake.sensor_time(most)))
+        intake, turn = self._intake, self._turn
+        watermark = intake.watermark(now, self._shaft.advance(now))
+        while intake.done < watermark:
+            # A window lies within one state of the turn.
+            epoch, until = self._shaft.window(intake.done)
+            if epoch != turn.epoch:
+                turn.enter(epoch, counts_turns=bool(intake.queues[0].counts_turns))
+            decision = turn.next_decision(intake.next_time(math.inf)) if turn.offset < 0 else math.inf
+            self._work(*intake.window(min(watermark, until, decision)))
             if intake.done == decision:
-                self._turn.decide()
-        self._estimator.forget_before(intake.done - self.press.monitor.stale_after)
+                turn.decide()
 
-    def _work(self, until: float) -> None:
-        """Everything from the watermark up to `until`, which lies within one state of the turn."""
-        start, self._intake.done = self._intake.done, until
-        self._windows.append(results := Results(until))
-        knots = self._shaft_at(self._estimator.knot_times(start, until))
-        happenings = self._rotation.watch(knots, self._estimator.resolution, results.stops)
-        valid = {ENCODER: self._follow_shaft(results)}
-        passes = self._finder.cut(knots)
-        comparison = self._compare()
-        for measures in self._finder.gather(passes, comparison):
-            watch = self._slides[measures.passage.row * len(self._slides) // len(self.press.law.blows)]
-            happenings.append((measures.passage.end, partial(watch.judge, measures)))
-        if comparison is not None:
-            results.slides = comparison.tracks
-            monitor = self.press.monitor
-            margin = monitor.tolerance - (monitor.warning or monitor.tolerance)
-            inside = np.abs(comparison.deviation) + margin <= comparison.limit
-            troubled = set(comparison.readings.slide[~inside].tolist())
-            for track in comparison.tracks:
-                calm = track.slide - 1 not in troubled
-                happenings += self._slides[track.slide - 1].watch(track, passes.of(track.slide), calm=calm)
-                valid[track.slide] = track.time if calm else track.time[~np.isnan(track.measured)]
-                self._latest.note_slide(track)
-        if self._devices is not None:
-            for channel in self.press.channels:
-                happenings += self._devices.watch(channel, start, valid.get(channel, _NONE), until)
-        happenings.sort(key=itemgetter(0))
-        for _, action in happenings:
-            action()
+    def _work(self, until: float, encoder_rows: int, sensor_rows: int) -> None:
+        """One window through all the stages."""
+        start, self._intake.done, turn = self._intake.done, until, self._turn.offset
+        shaft, knots = self._shaft.follow(start, until, encoder_rows, turn)
+        aligned = self._shaft.align(until, sensor_rows)
+        if turn < 0:
+            self._turn.weigh(aligned)
+        compared = self._comparison.compare(aligned, turn)
+        self._rotation.watch(knots)
+        self._finished = self._strokes.follow(knots, compared)
+        if self._devices:
+            self._devices.watch(start, until, shaft, compared)
+        self._blindness.watch(shaft, compared)
+        tracks = partial(slide_tracks, array(compared), array(self._shaft.spans).copy())
+        self._windows.append(Results(until, partial(shaft_track, array(shaft)), tracks))
+        for event in self._events.take():
+            self._act_on(event)
 
-    def _follow_shaft(self, results: Results) -> Floats:
-        """Add the shaft's track to `results`. Gives the times at which the encoder showed itself alive."""
-        readings = self._estimator.readings
-        time, quality = readings.take(readings.count_before(self._intake.done))
-        if not time.size:
-            return time
-        estimate = self._estimator.at(time)
-        results.shaft = shaft_track(main_shaft(self.press, time, estimate, self._turn.offset), quality)
-        self._latest.note_shaft(results.shaft)
-        self._encoder_turn = int(estimate.turn[-1] + estimate.angle[-1] // math.tau)
-        return time.compress(estimate.known | (quality == Quality.UNREFERENCED.value))
+    def _act_on(self, event: Event) -> None:
+        match event.what:
+            case _events.MOVED:
+                self._blindness.moved(event)
+            case _events.STROKE:
+                self._judge(event)
+            case _events.OVER_LIMIT:
+                self._slides[event.place - 1].over_limit(event)
+            case _events.SILENT if self._devices:
+                self._devices.lose(event)
+            case _events.HEARD if self._devices:
+                self._devices.regain(event)
+            case _events.SPEED_RAISED:
+                self._rotation.raise_(event)
+            case _events.SPEED_CLEARED:
+                self._rotation.clear(event)
+            case _events.HALTED if stop := self._rotation.halt(event):
+                self._windows[-1].stops.append(stop)
 
-    def _compare(self) -> Comparison | None:
-        readings = Readings.take(list(self._intake.sensors.values()), self._intake.done)
-        if readings is None:
-            return None
-        if self._turn.offset is None:
-            self._turn.weigh(readings, self._estimator.at(readings.time))
-        shaft = self._shaft_at(readings.time[: readings.time.size // readings.clocks])
-        return self._comparator.compare(readings, shaft.repeated(readings.clocks))
-
-    def _shaft_at(self, time: Floats) -> ShaftMotion:
-        return main_shaft(self.press, time, self._estimator.at(time), self._turn.offset)
-
-    def _deliver(self, stroke: Stroke, diagnosable: bool) -> None:
+    def _judge(self, event: Event) -> None:
+        measures, watch = self._finished[event.number], self._slides[event.place - 1]
+        trace = self._strokes.trace(event.number, measures.blow) if measures.samples else None
+        stroke = watch.judge(measures, trace, event.time)
         self._windows[-1].strokes.append(stroke)
-        if diagnosable:
-            self._diagnosis.add(stroke)
+        self._blindness.stroke(stroke)
+        # At a speed never taught, the speed itself is the likeliest cause of what stays within the limit.
+        if stroke.verdict is Verdict.BAD or watch.was_taught_at(stroke.speed):
+            self._diagnosis.add(
+                stroke if stroke.rms == measures.whole_rms else replace(stroke, rms=measures.whole_rms)
+            )
             if self._diagnosis.findings:
                 self._alarms.explain(self._diagnosis.findings, stroke.end)
 
@@ -237,10 +232,10 @@ class Core:
             case SetTurn(turn):
                 self._turn.tell((turn - self._encoder_turn) % self.press.encoder_turns)
             case SetUp(on):
-                self._rotation.set_up = on
+                self._blindness.set_up = on
+                self._rotation.set_up(on)
+                self._strokes.set_up(on)
                 self._diagnosis.restart()
-                for watch, passage in zip(self._slides, self._finder.under_way, strict=True):
-                    watch.set_up(on, passage)
             case UseBaseline(baseline):
                 self._use(baseline)
 
@@ -248,7 +243,8 @@ class Core:
         if baseline is not None and (reason := baseline.misfit(self.press)):
             raise InputError(f"baseline {baseline.job!r} does not fit {self.press.source}: {reason}")
         self.baseline = baseline = baseline and baseline.carried_to(self.press)
-        self._comparator.use(baseline)
+        self._comparison.use(baseline)
+        self._strokes.use(baseline)
         self._diagnosis.restart()
         for watch in self._slides:
             watch.use(baseline.slides.get(watch.slide) if baseline else None)

@@ -1,8 +1,11 @@
 """How one slide's share of the pattern is cut into strokes, and each stroke into bins."""
 
+from math import tau
+
 import numpy as np
 
 from kinematics import Floats, Law
+from twin.settings import Press
 
 BINS = 88
 _REST_BINS = 12
@@ -60,3 +63,15 @@ class StrokeGrid:
         corners[1:1] = [self.pick_up, self.release]
         bins = np.arange(BINS + 1, dtype=np.float64)
         return np.asarray(np.interp(bins, [0, _REST_BINS, BINS - _REST_BINS, BINS], corners))
+
+
+def visible_turns(press: Press) -> int:
+    """Encoder turns after which the slides' motion repeats, though other points may then drive them."""
+    turns = press.encoder_turns
+    angle = np.linspace(0, tau * turns, 97 * min(turns, 32), endpoint=False)
+
+    def positions(shift: int) -> Floats:
+        return press.law.motion(press.drive.transfer(angle + tau * shift)[0]).position
+
+    shifts = (shift for shift in range(1, turns) if turns % shift == 0)
+    return next((shift for shift in shifts if np.allclose(positions(shift), positions(0), atol=1e-9)), turns)

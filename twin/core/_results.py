@@ -1,13 +1,20 @@
 """What the core gives back. SI units throughout; times are on the samples' own axis."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kinematics import Flags, Floats
+from twin.core._reasons import Reason
+
+Value = TypeVar("Value")
+DEAD_CENTRE_SIGMAS = 4.0
+"""By so many a dead centre must pass its limit to be bad. A good one is as far from twice the limit."""
 
 
 class Status(IntEnum):
@@ -51,90 +58,13 @@ class SlideTrack:
     engaged: Flags
     status: NDArray[np.uint8]
     conclusive: Flags
-    """Whether the deviation tells about the slide: it is over its limit, or that is at most doubled."""
+    """Whether the deviation tells about the slide: it is over its limit, or that is at most tripled."""
 
 
 class Verdict(StrEnum):
     GOOD = "good"
     BAD = "bad"
     NOT_JUDGED = "not-judged"
-
-
-class Reason(StrEnum):
-    """Why a stroke was not judged, or why there are no strokes to judge."""
-
-    NO_SENSOR = "no-sensor"
-    SET_UP = "set-up"
-    NO_READINGS = "no-readings"
-    FROZEN = "frozen"
-    DEAD_CENTRE_UNSEEN = "dead-centre-unseen"
-    TOO_FEW_SAMPLES = "too-few-samples"
-    POOR_TIMING = "poor-timing"
-    NOISY = "noisy"
-    AT_THE_LIMIT = "at-the-limit"
-    NO_INDEX = "no-index"
-    TURN_UNKNOWN = "turn-unknown"
-    ANGLE_UNKNOWN = "angle-unknown"
-    ENCODER_STANDS = "encoder-stands"
-    NO_FORWARD_STROKE = "no-forward-stroke"
-
-    @property
-    def text(self) -> str:
-        """What is wrong, as a clause."""
-        return _REASONS[self][0]
-
-    @property
-    def advice(self) -> str:
-        """What to do about it, as a clause."""
-        return _REASONS[self][1]
-
-
-_REASONS = {
-    Reason.NO_SENSOR: ("the slide has no sensor", "add a [[sensor]] for it"),
-    Reason.SET_UP: ("set-up mode is on", "leave set-up mode"),
-    Reason.NO_READINGS: ("the sensor gives no valid reading", "check its range, aim and cable"),
-    Reason.FROZEN: (
-        "the reading does not change while the slide should move",
-        "check that the slide moves, and that the sensor's value is updated",
-    ),
-    Reason.DEAD_CENTRE_UNSEEN: (
-        "the dead centre was not measured",
-        "mount the sensor so that its range covers the dead centre, and look for gaps in its data",
-    ),
-    Reason.TOO_FEW_SAMPLES: (
-        "too few samples lie near the dead centre",
-        "sample faster, or shorten the controller's scan",
-    ),
-    Reason.POOR_TIMING: (
-        "the samples' timing is too uncertain",
-        "read angle and position in one request, or use a faster line",
-    ),
-    Reason.NOISY: (
-        "the readings scatter too much near the dead centre",
-        "check the sensor's mounting and shielding, or teach the job",
-    ),
-    Reason.AT_THE_LIMIT: (
-        "the dead centre is over its limit, but by less than its uncertainty",
-        "check the parts and the slide's setting",
-    ),
-    Reason.NO_INDEX: ("the encoder has not seen its index", "check the index channel and its wiring"),
-    Reason.TURN_UNKNOWN: (
-        "the turn of the pattern is unknown",
-        "set the turn, or find the zeros with hypotwin calibrate",
-    ),
-    Reason.ANGLE_UNKNOWN: (
-        "the encoder's readings jump or come too seldom",
-        "check its cable and counts per turn, and sample faster",
-    ),
-    Reason.ENCODER_STANDS: (
-        "a slide moves while the encoder stands still",
-        "check the encoder's coupling, and that its value is updated",
-    ),
-    Reason.NO_FORWARD_STROKE: (
-        "the shaft turns without making a forward stroke",
-        "check the encoder's direction, or use set-up mode for inching",
-    ),
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -183,9 +113,9 @@ class Stroke:
     dead_centre_angle: float
     """How far after the model's dead centre the measured one came."""
     peak: float
-    """The deviation of largest size, with its sign."""
+    """The conclusive deviation of largest size, with its sign."""
     rms: float
-    """Of the deviation while the slide is driven."""
+    """While the slide is driven. A deviation that is not conclusive counts as zero."""
     angle_sigma: float
     """The mean uncertainty of the main shaft's angle, timing aside."""
     time_sigma: float
@@ -193,7 +123,7 @@ class Stroke:
     trace: Trace | None
     """None where the slide gave no sample."""
     dead_centre_sigma: float = math.inf
-    """The uncertainty of `dead_centre_deviation`; infinite where samples were too few to tell."""
+    """The uncertainty of `dead_centre_deviation`; infinite where that was not measured."""
     detectable_shift: float = math.nan
     """The smallest change of dead centre that would have made it bad; NaN where that was not measured."""
     reason: Reason | None = None
@@ -317,13 +247,35 @@ class Stop:
     angle: float
 
 
-@dataclass(slots=True)
+class _OnDemand(Generic[Value]):
+    """A dataclass's field that may be given as a function, which is called when the field is first read."""
+
+    def __init__(self, default: Callable[[], Value]) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type) -> Value:
+        value: Any = self._default if instance is None else instance.__dict__[self._name]
+        if callable(value) and instance is not None:
+            value = instance.__dict__[self._name] = value()
+        return value  # type: ignore[no-any-return]
+
+    def __set__(self, instance: Any, value: Value | Callable[[], Value]) -> None:
+        instance.__dict__[self._name] = value
+
+
+@dataclass
 class Results:
     """All that happened since the last results, up to the time `until`."""
 
     until: float
-    shaft: ShaftTrack | None = None
-    slides: list[SlideTrack] = field(default_factory=list)
+    shaft: _OnDemand[ShaftTrack | None] = _OnDemand(lambda: None)
+    slides: _OnDemand[list[SlideTrack]] = _OnDemand(list)
     strokes: list[Stroke] = field(default_factory=list)
     events: list[AlarmEvent] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Results, (self.until, self.shaft, self.slides, self.strokes, self.events, self.stops)

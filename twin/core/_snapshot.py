@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from twin.core._results import Alarm, Finding, Level, Reason, Status, Stop, Verdict
+from twin.core._reasons import Reason
+from twin.core._results import Alarm, Finding, Level, Status, Stop, Verdict
 
 
 @dataclass(frozen=True, slots=True)

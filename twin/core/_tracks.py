@@ -2,48 +2,64 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from drivers import Quality
-from kinematics import Floats
-from twin.core._results import Results, ShaftTrack, SlideTrack, Status
-from twin.core._shaft import ShaftMotion
+from twin.core._results import Results, ShaftTrack, SlideTrack
 
 Track = TypeVar("Track", ShaftTrack, SlideTrack)
+_SLIDE_COLUMNS = [field.name for field in fields(SlideTrack) if field.name != "slide"]
 
 
-def shaft_track(shaft: ShaftMotion, quality: Floats) -> ShaftTrack:
-    """The shaft at encoder samples of the given quality."""
-    angle, speed, acceleration = shaft.angle, shaft.speed, shaft.acceleration
-    status = np.zeros(quality.size, dtype=np.uint8)
-    if not (known := shaft.known).all():
-        moving_known = shaft.moving_known
-        status[~known] = Status.UNREFERENCED
-        status[~moving_known & (quality != Quality.UNREFERENCED)] = Status.FLAGGED
-        angle = np.where(known, angle, np.nan)
-        speed, acceleration = np.where(moving_known, [speed, acceleration], np.nan)
-    return ShaftTrack(shaft.time, angle, speed, acceleration, status)
+def shaft_track(rows: NDArray[Any]) -> ShaftTrack | None:
+    """From the shaft stage's rows."""
+    rows = rows[~rows["stale"]] if rows["stale"].any() else rows
+    motion = rows["angle"], rows["speed"], rows["acceleration"]
+    return ShaftTrack(rows["time"], *motion, rows["status"].astype(np.uint8)) if rows.size else None
+
+
+def slide_tracks(rows: NDArray[Any], spans: NDArray[Any]) -> list[SlideTrack]:
+    """From the comparison stage's rows, and the spans that say which are whose."""
+    columns: list[Any] = [
+        rows[name].astype(np.uint8) if name == "status" else rows[name] for name in _SLIDE_COLUMNS
+    ]
+    fresh = ~rows["stale"] if rows["stale"].any() else None
+    tracks = []
+    for slide, first, end in zip(*(spans[name].tolist() for name in ("slide", "first", "end")), strict=True):
+        own = slice(first, end) if fresh is None else first + np.flatnonzero(fresh[first:end])
+        if (track := SlideTrack(slide, *[column[own] for column in columns])).time.size:
+            tracks.append(track)
+    return tracks
 
 
 def merged(parts: Sequence[Results]) -> Results:
     """Successive results as one, with one track for each channel."""
     if len(parts) == 1:
         return parts[0]
-    shafts = [part.shaft for part in parts if part.shaft is not None]
-    by_slide: dict[int, list[SlideTrack]] = {}
-    for part in parts:
-        for track in part.slides:
-            by_slide.setdefault(track.slide, []).append(track)
     return Results(
         parts[-1].until,
-        _join(shafts) if shafts else None,
-        [_join(by_slide[slide]) for slide in sorted(by_slide)],
+        partial(_joined_shaft, parts),
+        partial(_joined_slides, parts),
         [stroke for part in parts for stroke in part.strokes],
         [event for part in parts for event in part.events],
         [stop for part in parts for stop in part.stops],
     )
+
+
+def _joined_shaft(parts: Sequence[Results]) -> ShaftTrack | None:
+    tracks = [part.shaft for part in parts if part.shaft is not None]
+    return _join(tracks) if tracks else None
+
+
+def _joined_slides(parts: Sequence[Results]) -> list[SlideTrack]:
+    by_slide: dict[int, list[SlideTrack]] = {}
+    for part in parts:
+        for track in part.slides:
+            by_slide.setdefault(track.slide, []).append(track)
+    return [_join(by_slide[slide]) for slide in sorted(by_slide)]
 
 
 def _join(tracks: list[Track]) -> Track:

@@ -101,6 +101,6 @@ def _instruction_from_json(data: dict[str, Any]) -> Instruction:
     if place := data.get("condition"):
         data["condition"] = Condition(Kind(place["kind"]), place["slide"], place["device"])
     if kind is Acknowledge:  # earlier releases recorded a client's text as it came
-        data |= {name: printable(data[name]) for name in ("user", "comment")}
+        data |= {name: "\n".join(map(printable, data[name].split("\n"))) for name in ("user", "comment")}
     instruction: Instruction = kind(**data)
     return instruction

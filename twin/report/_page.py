@@ -102,7 +102,7 @@ def _slides(analysis: Analysis) -> Iterator[Html]:
         figures = (
             slide.detectable,
             slide.dead_centre_largest,
-            slide.deviations.rms,
+            slide.rms,
             slide.deviations.largest,
         )
         rows.append((str(number), _state(analysis, slide), *counts, *map(_mm, figures)))

@@ -108,11 +108,13 @@ def test_poor_timing_widens_the_limit_but_a_shift_is_still_found_at_dead_centre(
     ]
 
 
-def test_hopeless_timing_judges_nothing(demo):
-    first, *others = demo_samples(steady(120), 2)
+def test_vague_time_stamps_do_not_keep_the_dead_centre_from_being_judged(demo):
+    first, *others = demo_samples(steady(120), 2, fault=shift(0.15e-3, start=1.05))
     vague = [Samples.of(block.channel, block.time, block.value, time_sigma=0.004) for block in others]
-    results = analyse(demo, [first, *vague])[1]
-    assert ({stroke.verdict for stroke in results.strokes}, results.events) == ({Verdict.NOT_JUDGED}, [])
+    strokes = analyse(demo, [first, *vague])[1].strokes
+    assert [s.verdict for s in strokes] == [
+        "bad" if s.slide == 3 and s.time > 1.05 else "good" for s in strokes
+    ]
 
 
 def test_wild_readings_raise_nothing_and_are_not_shown(demo):

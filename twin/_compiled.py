@@ -1,0 +1,131 @@
+"""Plain loops compiled by numba, and the tables of named fields that they work on.
+
+With NUMBA_DISABLE_JIT=1 the same loops run as ordinary Python, for a debugger.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections import namedtuple
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, Protocol, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No kernel allocates, so none needs reference counts, which would cost more than the arithmetic.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.bool_}
+
+
+class Row:
+    """A subclass's annotations name the fields of a table's rows. Each is a float, an int or a bool."""
+
+
+AnyRow = TypeVar("AnyRow", bound=Row)
+
+
+class Table(Protocol[AnyRow]):
+    """A NumPy record array. A row taken from it is a view: setting a field changes the table."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: int | tuple[int, int]) -> AnyRow: ...
+
+    def __setitem__(self, index: int | tuple[int, int], row: AnyRow) -> None: ...
+
+
+@cache
+def _dtype(row: type[Row]) -> np.dtype[Any]:
+    fields = [(name, _FIELD_TYPES[kind]) for name, kind in get_type_hints(row).items()]
+    if taken := [name for name, _ in fields if hasattr(np.record, name)]:
+        raise TypeError(
+            f"{row.__name__}.{taken[0]}: without compilation, NumPy's own attribute would hide it"
+        )
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+def table(row: type[AnyRow], *shape: int, **columns: Any) -> Table[AnyRow]:
+    """A table of zeros, but for the `columns` given."""
+    rows = np.zeros(shape, _dtype(cast(Any, row)))
+    for name, values in columns.items():
+        rows[name] = values
+    return cast(Table[AnyRow], rows)
+
+
+def array(rows: Table[Any]) -> NDArray[Any]:
+    """The table as what it is, for slicing and for whole columns by name."""
+    return cast(NDArray[Any], rows)
+
+
+def widened(rows: Table[AnyRow], length: int) -> Table[AnyRow]:
+    """The table, or a copy of it, with room for `length` rows along its last axis."""
+    old = array(rows)
+    if old.shape[-1] >= length:
+        return rows
+    new = np.zeros((*old.shape[:-1], 2 * length), old.dtype)
+    new[..., : old.shape[-1]] = old
+    return cast(Table[AnyRow], new)
+
+
+@cache
+def _tuple_type(dtype: np.dtype[Any]) -> Any:
+    return namedtuple("Values", dtype.names or ())
+
+
+def read(rows: Table[AnyRow], count: int | None = None) -> list[AnyRow]:
+    """Copies of the first rows as plain numbers, which Python reads many times faster."""
+    return list(map(_tuple_type(array(rows).dtype)._make, array(rows)[:count].tolist()))
+
+
+def kernel(function: Function) -> Function:
+    """A loop that Python calls. It is compiled at its first call, or loaded from the cache."""
+    config: Any = numba.config
+    folder, usual = _cache_folder(), config.CACHE_DIR
+    config.CACHE_DIR = folder
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = usual
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It stays an ordinary function too."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+@cache
+def _cache_folder() -> str:
+    """The first place that can be written, or "" for none.
+
+    numba watches only a kernel's own file, not those of its steps, so the name holds a hash of them all.
+    """
+    here, digest = Path(__file__), hashlib.sha256()
+    for source in (here, *sorted(here.parent.glob("core/**/*.py"))):
+        digest.update(source.read_bytes())
+    places = [
+        os.environ.get("NUMBA_CACHE_DIR"),
+        here.parent / "__pycache__",
+        os.environ.get("CACHE_DIRECTORY"),
+    ]
+    with suppress(RuntimeError):  # a service may have no home
+        places.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hypotwin")
+    for place in filter(None, places):
+        folder = Path(place) / f"kernels-{digest.hexdigest()[:16]}"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            if sys.stderr and sys.stderr.isatty() and not any(folder.iterdir()):
+                print(
+                    "Compiling the monitor. This takes some 20 s, and only the first time.", file=sys.stderr
+                )
+            return str(folder)
+    return ""

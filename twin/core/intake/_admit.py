@@ -1,0 +1,97 @@
+"""Blocks of readings to the machine's values, by rising time."""
+
+import math
+from math import tau
+
+from drivers import Quality
+from kinematics import Floats
+from twin._compiled import Table, kernel, step
+from twin.core.intake._queues import Queue, Sample
+from twin.core.intake._repeats import mark_repeat
+
+_GOOD, _FLAGGED = Quality.GOOD.value, Quality.FLAGGED.value
+_LARGEST_POSITION = 1e3  # metres; beyond lie the codes that devices send for "no reading"
+_LEAP, _LEAST_LEAP = 4.0, 0.002  # a step of time so many intervals long, and so many seconds, is in doubt
+
+
+@kernel
+def admit(
+    queues: Table[Queue],
+    samples: Table[Sample],
+    blocks: Floats,
+    time: Floats,
+    value: Floats,
+    quality: Floats,
+    time_sigma: Floats,
+    turn: Floats,
+    latest: float,
+    longest_scan: float,
+) -> int:
+    """Queue the readings. Gives the most rows that any queue now takes up.
+
+    `blocks` holds four numbers for each block: its queue, its length, its resolution, and whether it has
+    turns. The other arrays hold the blocks end to end. No reading can be from after `latest`.
+    """
+    start = turns = fullest = 0
+    for block in range(0, len(blocks), 4):
+        number, length = int(blocks[block]), int(blocks[block + 1])
+        queue = queues[number]
+        queue.resolution, queue.counts_turns = blocks[block + 2], blocks[block + 3] > 0
+        _close_up(queue, samples, number)
+        for row in range(start, start + length):
+            stamp = time[row]
+            if not queue.newest < stamp < latest:
+                queue.late += 1
+                continue
+            # One stamp far ahead would make every later sample late. So it needs a successor.
+            if queue.on_probation and stamp > samples[number, queue.end].stamp:
+                _accept(queue, samples[number, queue.end], longest_scan)
+            elif queue.on_probation:
+                queue.late += 1
+            sample = samples[number, queue.end]
+            sample.stamp, sample.time, sample.time_sigma = stamp, stamp - queue.latency, time_sigma[row]
+            sample.stated_sigma = time_sigma[row]
+            whole_turns = turn[turns + row - start] if queue.counts_turns else 0.0
+            _mount(queue, sample, value[row], whole_turns, int(quality[row]))
+            queue.on_probation = stamp - queue.newest > _LEAP * queue.interval + _LEAST_LEAP
+            if not queue.on_probation:
+                _accept(queue, sample, longest_scan)
+        start += length
+        turns += length if queue.counts_turns else 0
+    for number in range(len(queues)):
+        fullest = max(fullest, queues[number].end + 1)
+    return fullest
+
+
+@step
+def _close_up(queue: Queue, samples: Table[Sample], number: int) -> None:
+    """Move the waiting rows to the front, once that is no more work than those before them were."""
+    if queue.first > queue.end - queue.first:
+        for row in range(queue.first, queue.end + 1):
+            samples[number, row - queue.first] = samples[number, row]
+        queue.first, queue.end = 0, queue.end - queue.first
+
+
+@step
+def _mount(queue: Queue, sample: Sample, reading: float, whole_turns: float, quality: int) -> None:
+    """value = direction · (reading − zero)."""
+    value = queue.direction * (reading - queue.zero)
+    sample.quality, sample.turn = quality, 0.0
+    sample.repeated = sample.stale = sample.held = False
+    if not math.isfinite(value) or (
+        not queue.angular and (quality != _GOOD or abs(value) >= _LARGEST_POSITION)
+    ):
+        sample.quality, value = _FLAGGED, math.nan
+    elif queue.angular:
+        turns = value // tau
+        sample.turn, value = turns + queue.direction * whole_turns, value - tau * turns
+    sample.value = value
+
+
+@step
+def _accept(queue: Queue, sample: Sample, longest_scan: float) -> None:
+    queue.interval = sample.stamp - queue.newest if queue.newest > -math.inf else 0.0
+    queue.newest = sample.stamp
+    queue.end += 1
+    if sample.quality == _GOOD:
+        mark_repeat(queue, sample, longest_scan)

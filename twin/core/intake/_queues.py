@@ -1,0 +1,55 @@
+"""The samples that wait, and what is known of each channel."""
+
+from twin._compiled import Row
+
+
+class Sample(Row):
+    stamp: float
+    """The time as the source gave it. Values of one scan, frame or row share it."""
+    time: float
+    """With the mounting's latency taken off."""
+    time_sigma: float
+    stated_sigma: float
+    """As the source gave it."""
+    value: float
+    """The machine's: a position, or an angle within one turn."""
+    turn: float
+    quality: int
+    repeated: bool
+    """It has the value of the sample before."""
+    stale: bool
+    """It is a repeat from a source that is read more often than it measures: no sample at all."""
+    held: bool
+    """Its channel comes from such a source."""
+
+
+class Queue(Row):
+    """One channel. Its waiting samples are rows `first` up to `end`."""
+
+    angular: bool
+    zero: float
+    direction: float
+    latency: float
+    resolution: float
+    counts_turns: bool
+    first: int
+    end: int
+    newest: float
+    """The latest stamp admitted."""
+    interval: float
+    """From the stamp before that."""
+    on_probation: bool
+    """Row `end` lies far ahead in time, and waits for the next sample to bear it out."""
+    late: int
+    stale: int
+
+    least_move: float
+    """A smaller change of value is no sign of motion."""
+    value: float
+    value_before: float
+    changed_at: float
+    move: float
+    """The last change, or 0 if it was no sign of motion."""
+    repeated: bool
+    held_for: int
+    """Moves for which the channel still counts as held."""

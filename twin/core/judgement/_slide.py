@@ -1,0 +1,168 @@
+"""The watch over one slide: deviations, verdicts, counters and drift."""
+
+import math
+
+import numpy as np
+
+from twin.core._baseline import SlideBaseline
+from twin.core._events import Event
+from twin.core._grid import StrokeGrid
+from twin.core._reasons import Reason
+from twin.core._results import DEAD_CENTRE_SIGMAS, Condition, Kind, Stroke, Trace, Verdict
+from twin.core._snapshot import Counters
+from twin.core.judgement._alarms import AlarmList
+from twin.core.judgement._drift import Drift
+from twin.core.strokes import LIMITS_OF_A_FIT, Measures
+from twin.settings import Press
+
+_UNCALIBRATED = 10  # times the tolerance; a press that has made no good stroke is seldom so far off itself
+
+
+class _Threshold:
+    """The alarm limit, or the warning limit that runs `margin` inside it."""
+
+    def __init__(self, condition: Condition, margin: float) -> None:
+        self.condition, self.margin = condition, margin
+        self.quiet_strokes = 0
+
+
+class SlideWatch:
+    def __init__(self, press: Press, grid: StrokeGrid, alarms: AlarmList) -> None:
+        self._grid, self._monitor, self._alarms = grid, press.monitor, alarms
+        self.slide = slide = grid.slide
+        self._has_sensor = slide in press.sensors
+        self._alarm = _Threshold(Condition(Kind.DEVIATION, slide), 0.0)
+        self._thresholds = [self._alarm]
+        if press.monitor.warning is not None:
+            margin = press.monitor.tolerance - press.monitor.warning
+            self._thresholds.append(_Threshold(Condition(Kind.DEVIATION_WARNING, slide), margin))
+        self._drifting = Condition(Kind.DRIFT, slide)
+        # Every point must have had its turn, or a fault of one point would come and go.
+        self._strokes_to_clear = max(press.monitor.clear_strokes, len(grid.blows))
+        self.strokes = self.good = self.bad = 0
+        self.last_stroke: Stroke | None = None
+        self.use(None)
+
+    @property
+    def counters(self) -> Counters:
+        return Counters(self.strokes, self.good, self.bad)
+
+    def use(self, baseline: SlideBaseline | None) -> None:
+        self._baseline = baseline
+        self._scatter = (
+            [0.0] * len(self._grid.blows) if baseline is None else baseline.dead_centre_scatter.tolist()
+        )
+        self._drifts = [Drift(self._monitor.drift_size) for _ in self._grid.blows]
+        self._calm_strokes = 0
+        self._taught = (-math.inf, math.inf)
+        if baseline is not None:
+            near = self._grid.near_dead_centre
+            self._taught = (float(baseline.slowest[:, near].min()), float(baseline.fastest[:, near].max()))
+
+    def was_taught_at(self, speed: float) -> bool:
+        """True at any speed without a baseline."""
+        return self._taught[0] <= speed <= self._taught[1]
+
+    def over_limit(self, event: Event) -> None:
+        self._raise(self._thresholds[event.number], event.time, event.value, event.limit)
+
+    def judge(self, measures: Measures, trace: Trace | None, end: float) -> Stroke:
+        blow, bad = measures.blow % len(self._drifts), False
+        reason = self._why_not_good(measures)
+        if reason not in (Reason.SET_UP, Reason.NO_SENSOR):
+            confirmed = (measures.over_limit, measures.over_warning)
+            for threshold, over in zip(self._thresholds, confirmed, strict=False):
+                limit = measures.limit - threshold.margin
+                if abs(measures.shift) > limit + measures.uncertainty:
+                    over = True
+                    self._raise(threshold, end, measures.shift, limit, " at dead centre")
+                elif reason in (None, Reason.AT_THE_LIMIT) and trace and not over:
+                    self._calm_down(threshold, measures, trace, end)
+                bad = bad or (over and threshold is self._alarm)
+            self._follow_drift(measures, blow, end, judged=reason is None)
+        self.strokes += 1
+        self.good += reason is None and not bad
+        self.bad += bad
+        self.last_stroke = Stroke(
+            slide=self.slide,
+            point=self._grid.blows[blow].point,
+            blow=self._grid.blow_numbers[blow],
+            number=self.strokes,
+            time=measures.time,
+            end=end,
+            verdict=Verdict.BAD if bad else Verdict.NOT_JUDGED if reason else Verdict.GOOD,
+            speed=measures.speed,
+            forming_speed=measures.forming_speed,
+            dead_centre=measures.dead_centre,
+            dead_centre_deviation=measures.shift,
+            dead_centre_angle=measures.angle,
+            peak=measures.peak,
+            rms=measures.rms,
+            angle_sigma=measures.angle_sigma,
+            time_sigma=measures.time_sigma,
+            trace=trace,
+            dead_centre_sigma=measures.uncertainty / DEAD_CENTRE_SIGMAS,
+            detectable_shift=measures.detectable_shift,
+            reason=None if bad else reason,
+        )
+        return self.last_stroke
+
+    def _why_not_good(self, measures: Measures) -> Reason | None:
+        """Within its limit, and uncertain by no more than that, a dead centre is within twice the limit."""
+        if not self._has_sensor:
+            return Reason.NO_SENSOR
+        if measures.in_set_up:
+            return Reason.SET_UP
+        if math.isnan(measures.detectable_shift) and measures.frozen:
+            return Reason.FROZEN
+        if not measures.samples:
+            return Reason.NO_READINGS
+        if not measures.detectable_shift <= 2 * measures.limit:
+            return LIMITS_OF_A_FIT[measures.limited_by]
+        return Reason.AT_THE_LIMIT if abs(measures.shift) > measures.limit else None
+
+    def _raise(
+        self, threshold: _Threshold, time: float, deviation: float, limit: float, where: str = ""
+    ) -> None:
+        threshold.quiet_strokes = 0
+        if threshold is self._alarm or not self._alarms.present(self._alarm.condition):
+            message = (
+                f"slide {self.slide} deviates by {deviation * 1e3:+.3f} mm{where}, limit {limit * 1e3:.3f} mm"
+            )
+            if (
+                not self.good
+                and not self._baseline
+                and abs(deviation) > _UNCALIBRATED * self._monitor.tolerance
+            ):
+                message += "; if its zeros were never set, run hypotwin calibrate"
+            self._alarms.raise_(threshold.condition, time, message, deviation, limit)
+
+    def _calm_down(self, threshold: _Threshold, measures: Measures, trace: Trace, end: float) -> None:
+        if not self._alarms.present(threshold.condition):
+            return
+        share = 1 - self._monitor.hysteresis
+        loud = np.abs(trace.deviation) > share * (trace.limit - threshold.margin)
+        off_centre = abs(measures.shift) > share * (measures.limit - threshold.margin)
+        # A lone bin of one or two samples is noise; a fault fills neighbouring bins.
+        quiet = not off_centre and not (loud[1:] & loud[:-1]).any()
+        threshold.quiet_strokes = threshold.quiet_strokes + 1 if quiet else 0
+        if threshold.quiet_strokes >= self._strokes_to_clear:
+            self._alarms.clear(threshold.condition, end)
+
+    def _follow_drift(self, measures: Measures, blow: int, end: float, *, judged: bool) -> None:
+        drift, shift = self._drifts[blow], measures.shift
+        # A change that an untaught speed may have made is no drift.
+        lasting = drift.add(
+            shift, max(measures.uncertainty / DEAD_CENTRE_SIGMAS, self._scatter[blow]), measures.untaught
+        )
+        self._calm_strokes = self._calm_strokes + judged if drift.calm else 0
+        if self._calm_strokes >= self._strokes_to_clear:
+            self._alarms.clear(self._drifting, end)
+        elif (
+            lasting
+            and abs(shift) > self._monitor.drift_size / 2
+            and not self._alarms.present(self._alarm.condition)
+        ):
+            way = "high" if shift > 0 else "low"
+            message = f"slide {self.slide}: dead centre has drifted {abs(shift) * 1e3:.3f} mm {way}"
+            self._alarms.raise_(self._drifting, end, message, shift, self._monitor.drift_size / 2)

@@ -1,0 +1,128 @@
+"""The walk through a window: the shaft's knots cut each slide's samples into passages."""
+
+import math
+
+from kinematics import Floats, Integers
+from twin._compiled import Row, Table, kernel, step
+from twin.core._events import OVER_LIMIT, STROKE, Event, note
+from twin.core._results import Status
+from twin.core.comparison import Compared, Geometry, TaughtBin, locate
+from twin.core.shaft import Motion, Span
+from twin.core.strokes._confirm import Run, confirmed
+from twin.core.strokes._finish import Measures, average, measure_dead_centre
+from twin.core.strokes._passage import Bin, CurvePoint, Passage, Rules, begin, gather
+
+_GOOD = Status.GOOD.value
+_TURNING = 0.1  # rad/s
+
+
+class Mark(Row):
+    """Where one slide stood at the last knot."""
+
+    sensor: int
+    """Its place among the spans; negative without a sensor."""
+    time: float
+    angle: float
+    offset: float
+    speed: float
+
+
+@kernel
+def cut_and_measure(
+    knots: Table[Motion],
+    knot_count: int,
+    compared: Table[Compared],
+    spans: Table[Span],
+    geometry: Geometry,
+    taught: Table[TaughtBin],
+    job_limits: Floats,
+    all_rules: Table[Rules],
+    marks: Table[Mark],
+    passages: Table[Passage],
+    runs: Table[Run],
+    bins: Table[Bin],
+    points: Table[CurvePoint],
+    finished: Table[Measures],
+    traces: Table[Bin],
+    events: Table[Event],
+    event_count: Integers,
+) -> int:
+    """Gives how many strokes were finished."""
+    rules, strokes = all_rules[0], 0
+    for slide in range(1, len(marks) + 1):
+        mark, passage = marks[slide - 1], passages[slide - 1]
+        index = end = 0
+        if mark.sensor >= 0:
+            span = spans[mark.sensor]
+            index, end, passage.resolution = span.first, span.end, span.resolution
+        for number in range(knot_count + 1):
+            # The samples up to the next knot, and after the last knot all the rest.
+            until = knots[number].time if number < knot_count else math.inf
+            while index < end and compared[index].time < until:
+                gather(passage, bins, points, slide, compared[index])
+                _confirm(passage, runs, slide, compared[index], rules, events, event_count)
+                index += 1
+            if number == knot_count:
+                break
+            blow, cut, complete = _pass_knot(mark, passage, slide, knots[number], geometry, rules)
+            if complete:
+                measures, limit = finished[strokes], job_limits[passage.blow]
+                average(passage, bins, slide, geometry, measures, traces, strokes)
+                measure_dead_centre(passage, points, slide, geometry, taught, rules, limit, measures)
+                note(events, event_count, until, STROKE, slide).number = strokes
+                strokes += 1
+            if cut:
+                begin(passage, bins, slide, blow, rules)
+    return strokes
+
+
+@step
+def _pass_knot(
+    mark: Mark, passage: Passage, slide: int, knot: Motion, geometry: Geometry, rules: Rules
+) -> tuple[int, bool, bool]:
+    """Gives the blow at the knot, whether the passage ends there, and whether it was a whole stroke."""
+    blow, offset = -1, math.nan
+    if knot.status == _GOOD:
+        window = locate(geometry, slide, knot.angle)
+        blow, offset = window.blow, knot.angle - window.centre
+    joined = blow >= 0 and passage.blow >= 0 and knot.time - mark.time <= rules.longest_gap
+    reached = mark.offset
+    if joined:
+        turned = knot.angle - mark.angle
+        reached += turned - geometry.period * math.floor(turned / geometry.period + 0.5)
+        if mark.offset < rules.forming_offset <= reached:
+            share = (rules.forming_offset - mark.offset) / (reached - mark.offset)
+            passage.forming_speed = (mark.speed + share * (knot.speed - mark.speed)) * rules.forming_slope
+        if mark.offset < 0 <= reached:
+            share = -mark.offset / (reached - mark.offset)
+            passage.time = mark.time + share * (knot.time - mark.time)
+            passage.speed = mark.speed + share * (knot.speed - mark.speed)
+    cut = blow != passage.blow or (blow >= 0 and not (joined and abs(offset - reached) < 1.0))
+    mark.time, mark.angle, mark.offset, mark.speed = knot.time, knot.angle, offset, knot.speed
+    return blow, cut, cut and reached > 0 and not math.isnan(passage.time)
+
+
+@step
+def _confirm(
+    passage: Passage,
+    runs: Table[Run],
+    slide: int,
+    row: Compared,
+    rules: Rules,
+    events: Table[Event],
+    count: Integers,
+) -> None:
+    # While the shaft turns, a value read again confirms nothing.
+    if row.status != _GOOD or row.stale or (row.repeated and abs(row.speed) > _TURNING):
+        return
+    for level in range(1 if math.isnan(rules.warning_margin) else 2):
+        limit = row.limit - rules.warning_margin if level else row.limit
+        side = 0 if rules.set_up or abs(row.deviation) <= limit else 1 if row.deviation > 0 else -1
+        known = passage.over_warning if level else passage.over_limit
+        if confirmed(runs[slide - 1, level], row.time, side) and not known:
+            passage.over_warning, passage.over_limit = (
+                passage.over_warning or level == 1,
+                passage.over_limit or level == 0,
+            )
+            event = note(events, count, row.time, OVER_LIMIT, slide)
+            event.number, event.value, event.limit = level, row.deviation, limit

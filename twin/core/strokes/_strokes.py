@@ -1,0 +1,92 @@
+"""The stroke stage's tables."""
+
+import math
+
+import numpy as np
+
+from twin._compiled import Table, array, read, table
+from twin.core._baseline import SCATTER_SIGMAS, Baseline
+from twin.core._events import Events
+from twin.core._grid import BINS, StrokeGrid
+from twin.core._results import Trace
+from twin.core.comparison import Compared, Comparison
+from twin.core.shaft import KNOTS_AT_ONCE, Shaft
+from twin.core.strokes._confirm import Run
+from twin.core.strokes._cut import Mark, cut_and_measure
+from twin.core.strokes._finish import Measures
+from twin.core.strokes._passage import MOST_POINTS, Bin, CurvePoint, Passage, Rules
+from twin.settings import Press
+
+_NEAR_DEAD_CENTRE = 0.04  # of the travel; at 2 kHz and 120 rpm, enough samples to find 20 µm
+_USUAL_LOAD_DEPTH = 0.1  # of the travel, where the press file gives no forming stroke
+
+
+class Strokes:
+    def __init__(
+        self, press: Press, shaft: Shaft, comparison: Comparison, grids: list[StrokeGrid], events: Events
+    ) -> None:
+        self._press, self._shaft, self._comparison, self._grids = press, shaft, comparison, grids
+        self._blows, slides, monitor = len(grids[0].blows), press.law.slides, press.monitor
+        sensors = {slide: number for number, slide in enumerate(press.sensors)}
+        self._rules = _rules(press)
+        self._passages = table(Passage, slides, blow=-1, time=math.nan)
+        self._finished = table(Measures, slides * (KNOTS_AT_ONCE // 2 + 1))
+        self._traces = table(Bin, len(self._finished), BINS)
+        self._tables = (
+            self._rules,
+            table(Mark, slides, sensor=[sensors.get(slide, -1) for slide in range(1, slides + 1)]),
+            self._passages,
+            table(Run, slides, 2, least_time=monitor.confirm_time, least_samples=monitor.confirm_samples),
+            table(Bin, slides, BINS),
+            table(CurvePoint, slides, MOST_POINTS),
+            self._finished,
+            self._traces,
+            events.rows,
+            events.count,
+        )
+        self.use(None)
+        self.follow(0, table(Compared, 0))
+
+    def use(self, baseline: Baseline | None) -> None:
+        limits = np.full((len(self._grids), self._blows), self._press.monitor.tolerance)
+        for slide in self._press.sensors if baseline else ():
+            taught = SCATTER_SIGMAS * baseline.slides[slide].dead_centre_scatter if baseline else 0.0
+            limits[slide - 1] = np.maximum(limits[slide - 1], taught)
+        self._job_limits = limits.ravel()
+
+    def set_up(self, on: bool) -> None:
+        """A stroke that was under way in set-up mode at any time is not judged."""
+        self._rules[0].set_up = on
+        array(self._passages)["in_set_up"] |= on
+
+    def follow(self, knots: int, compared: Table[Compared]) -> list[Measures]:
+        """Take the next window. Gives the strokes that it finished; the events say whose they are."""
+        shaft, comparison = self._shaft, self._comparison
+        geometry, taught, limits = comparison.geometry, comparison.taught, self._job_limits
+        count = cut_and_measure(
+            shaft.at_knots, knots, compared, shaft.spans, geometry, taught, limits, *self._tables
+        )
+        return read(self._finished, count) if count else []
+
+    def trace(self, row: int, blow: int) -> Trace:
+        """Of a stroke of the last window."""
+        grid, bins = self._grids[blow // self._blows], array(self._traces)[row].copy()
+        means = (bins[name] for name in ("expected", "deviation", "spread", "limit", "speed", "count"))
+        return Trace(grid.angles[blow % self._blows], grid.model[blow % self._blows], *means)
+
+
+def _rules(press: Press) -> Table[Rules]:
+    law, monitor, forming = press.law, press.monitor, press.forming_stroke
+    forming_offset = law.offset_at_height(forming) if forming else math.nan
+    nearest = min(2 * monitor.tolerance, law.travel / 2)
+    return table(
+        Rules,
+        1,
+        warning_margin=monitor.tolerance - (monitor.warning or math.nan),
+        longest_gap=monitor.stale_after,
+        forming_offset=forming_offset,
+        forming_slope=abs(float(law.profile(forming_offset)[1])) if forming else math.nan,
+        load_depth=forming or _USUAL_LOAD_DEPTH * law.travel,
+        near=-law.offset_at_height(max(_NEAR_DEAD_CENTRE * law.travel, nearest)),
+        nearest=-law.offset_at_height(nearest),
+    )

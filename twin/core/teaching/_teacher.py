@@ -1,0 +1,122 @@
+"""Learning a baseline from strokes of a healthy machine."""
+
+from dataclasses import dataclass
+from math import tau
+
+import numpy as np
+
+from twin._errors import InputError
+from twin.core._baseline import Baseline, SlideBaseline, geometry_of
+from twin.core._grid import StrokeGrid, visible_turns
+from twin.core._reasons import Reason
+from twin.core._results import Stroke
+from twin.core.teaching._absorbed import Learnt, Summary, summarise
+from twin.core.teaching._learn import FEWEST_STROKES, evaluate, joined, learn, without_strays
+from twin.core.teaching._steadiness import PressChange, change_of
+from twin.core.teaching._taught_strokes import StrokeTable, TaughtStrokes
+from twin.settings import Press
+
+_PATIENCE = 4  # a live teach-in ends after this many times its strokes, even if few showed a dead centre
+_FEWEST_TO_CHECK = 8  # with fewer, only a change of many tolerances stands out
+
+
+@dataclass(frozen=True)
+class TeachIn:
+    """A baseline, with all that whoever taught it should be told."""
+
+    baseline: Baseline
+    summary: Summary
+    changes: tuple[PressChange, ...]
+    """If there are any, the baseline is not that of one healthy press."""
+    notes: tuple[str, ...]
+
+    @property
+    def objection(self) -> str:
+        """Why it should be refused; empty if it should not."""
+        changes = "; ".join(change.text for change in self.changes)
+        return changes and f"the press changed during the teach-in: {changes}"
+
+
+class Teacher:
+    """Collects strokes, whatever their verdict: an untaught press may well be outside its tolerance."""
+
+    def __init__(self, press: Press) -> None:
+        if not press.sensors:
+            raise InputError(f"{press.source}: there is nothing to teach without a [[sensor]]")
+        self._press = press
+        self._grids = {slide: StrokeGrid(press.law, slide) for slide in press.sensors}
+        # Where the sensors cannot tell two turns apart, they cannot tell their points apart either.
+        turns = press.encoder_turns if press.multi_turn else visible_turns(press)
+        repeat = tau * turns * float(press.drive.ratio)
+        places = [(blow.slide, round((blow.angle + 1e-7) % repeat, 5)) for blow in press.law.blows]
+        pools = {place: TaughtStrokes() for place in places if place[0] in self._grids}
+        self._pools = list(pools.values())
+        self._of_blow = {number: pools[place] for number, place in enumerate(places) if place in pools}
+        self._learnt: dict[int, Learnt] = {}
+        self.left_out = 0
+        """Strokes so unlike the others that `baseline` did not learn from them."""
+
+    def add(self, stroke: Stroke) -> None:
+        if stroke.blow in self._of_blow:
+            self._of_blow[stroke.blow].add(stroke)
+
+    def progress(self, strokes: int) -> float:
+        """How far the slide that is furthest behind has come towards `strokes` strokes, up to 1."""
+        wanted = max(strokes * len(self._grids) / len(self._pools), FEWEST_STROKES)
+        done = min(max(pool.seen, (pool.seen + pool.unseen) / _PATIENCE) for pool in self._pools)
+        return min(done / wanted, 1.0)
+
+    def conclude(self, job: str, last: Baseline | None = None) -> TeachIn:
+        """Learn the baseline, check that the press stayed the same, and compare with the job's `last`."""
+        baseline, notes = self.baseline(job), []
+        if last is not None and (reason := last.misfit(self._press)):
+            notes.append(f"The last baseline cannot be compared: {reason}.")
+            last = None
+        if self.left_out:
+            notes.append(f"Strokes left out as unlike the others: {self.left_out}.")
+        if unseen := sum(pool.unseen for pool in self._pools):
+            notes.append(f"Strokes left out as their dead centre was not measured: {unseen}.")
+        if min(sum(pool.seen for pool in self._pools_of(slide)) for slide in self._grids) < _FEWEST_TO_CHECK:
+            notes.append(f"Fewer than {_FEWEST_TO_CHECK} strokes cannot show whether the press was steady.")
+        summary = summarise(self._press, self._learnt, baseline, last and last.carried_to(self._press))
+        changes = (self._change(slide, part) for slide, part in baseline.slides.items())
+        return TeachIn(baseline, summary, tuple(filter(None, changes)), tuple(notes))
+
+    def baseline(self, job: str) -> Baseline:
+        """The baseline alone, whether or not the press stayed the same."""
+        slides, self.left_out = {}, 0
+        for slide, grid in self._grids.items():
+            usual = {}
+            for pool, row in self._pools_of(slide).items():
+                if pool.seen < FEWEST_STROKES:
+                    raise InputError(_too_few(pool, slide, grid.blows[row].point))
+                usual[pool] = without_strays(StrokeTable.of(pool.sample), grid, self._press.monitor.tolerance)
+                self.left_out += len(pool.sample) - len(usual[pool])
+            pools = [self._of_blow[number] for number in grid.blow_numbers]
+            parts = {
+                pool: learn(strokes, grid, self._press.monitor.tolerance) for pool, strokes in usual.items()
+            }
+            slides[slide] = joined([parts[pool] for pool in pools])
+            self._learnt[slide] = Learnt(grid, [usual[pool] for pool in pools], pools[0].sample[-1])
+        return Baseline(job, geometry_of(self._press), slides)
+
+    def _pools_of(self, slide: int) -> dict[TaughtStrokes, int]:
+        """Each with the row of a blow that it stands for."""
+        return {self._of_blow[number]: row for row, number in enumerate(self._grids[slide].blow_numbers)}
+
+    def _change(self, slide: int, part: SlideBaseline) -> PressChange | None:
+        pools, grid = self._pools_of(slide), self._grids[slide]
+        every = sorted((s for pool in pools for s in pool.sample + pool.unusual), key=lambda s: s.time)
+        strokes, rows = StrokeTable.of(every), np.array([pools[self._of_blow[s.blow]] for s in every])
+        speed = strokes.speed.clip(part.slowest[rows], part.fastest[rows])
+        miss = strokes.residual - evaluate(part.terms[:, rows], speed)
+        return change_of(strokes, miss, rows, grid, self._press.monitor.tolerance)
+
+
+def _too_few(pool: TaughtStrokes, slide: int, point: int) -> str:
+    text = f"slide {slide} made {pool.seen} whole strokes under point {point}; "
+    text += f"teaching needs at least {FEWEST_STROKES}"
+    if pool.unseen > pool.seen:
+        reason = Reason.DEAD_CENTRE_UNSEEN
+        text += f". In {pool.unseen} more {reason.text}: {reason.advice}"
+    return text
