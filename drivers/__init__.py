@@ -1,5 +1,6 @@
 """Bytes from devices to time-stamped sample blocks, and commands to a press."""
 
+from drivers._channel import Channel, Quantity
 from drivers._control import DeviceError, PressControl, PressState
 from drivers._driver import Driver, SerialDriver, SerialOptions, driver_named, driver_names
 from drivers._line import Line
@@ -12,6 +13,7 @@ from drivers._samples import ENCODER, DeviceStatus, Quality, Samples, now
 __all__ = [
     "ENCODER",
     "Angle",
+    "Channel",
     "DeviceError",
     "DeviceStatus",
     "Driver",
@@ -24,6 +26,7 @@ __all__ = [
     "PressControl",
     "PressState",
     "Quality",
+    "Quantity",
     "Reader",
     "Samples",
     "SerialDriver",

@@ -7,8 +7,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-ENCODER = 0
-"""The encoder's channel. A slide's sensor has the slide's number as its channel."""
+from drivers._channel import Channel
+
+ENCODER = Channel.encoder()
 
 
 def now() -> float:
