@@ -5,7 +5,7 @@ from drivers._control import DeviceError, PressControl, PressState
 from drivers._driver import Driver, SerialDriver, SerialOptions, driver_named, driver_names
 from drivers._line import Line
 from drivers._open import control_options, open_control
-from drivers._options import Angle, Duration, Frequency, Length, Options, ShaftSpeed, in_units
+from drivers._options import Angle, Duration, Force, Frequency, Length, Options, ShaftSpeed, in_units
 from drivers._polling import Polling
 from drivers._reader import Reader
 from drivers._samples import ENCODER, DeviceStatus, Quality, Samples, now
@@ -18,6 +18,7 @@ __all__ = [
     "DeviceStatus",
     "Driver",
     "Duration",
+    "Force",
     "Frequency",
     "Length",
     "Line",

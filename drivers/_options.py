@@ -16,6 +16,7 @@ def in_units(unit: str) -> BeforeValidator:
 
 Angle = Annotated[float, in_units("rad")]
 Duration = Annotated[float, in_units("s")]
+Force = Annotated[float, in_units("N")]
 Frequency = Annotated[float, in_units("Hz")]
 Length = Annotated[float, in_units("m")]
 ShaftSpeed = Annotated[float, in_units("rad/s")]

@@ -30,6 +30,7 @@ _SPELLINGS = {
 _KINDS = {
     "m": ("a length", "mm"),
     "rad": ("an angle", "deg"),
+    "N": ("a force", "kN"),
     "s": ("a time", "s", "ms"),
     "Hz": ("a rate", "Hz", "kHz"),
     "rad/s": ("a shaft speed", "rpm"),
