@@ -4,7 +4,7 @@ from drivers._channel import Channel, Quantity
 from drivers._control import DeviceError, PressControl, PressState
 from drivers._driver import Driver, SerialDriver, SerialOptions, driver_named, driver_names
 from drivers._line import Line
-from drivers._open import control_options, open_control
+from drivers._open import check_control_port, control_options, open_control
 from drivers._options import Angle, Duration, Force, Frequency, Length, Options, ShaftSpeed, in_units
 from drivers._polling import Polling
 from drivers._reader import Reader
@@ -33,6 +33,7 @@ __all__ = [
     "SerialDriver",
     "SerialOptions",
     "ShaftSpeed",
+    "check_control_port",
     "control_options",
     "driver_named",
     "driver_names",

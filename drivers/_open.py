@@ -11,6 +11,13 @@ def control_options(driver: str) -> type[Options]:
     return {"modbus": ControlOptions}[driver]
 
 
+def check_control_port(port: str) -> None:
+    """Raises `ValueError`, with the key and the mend, for a port that is written wrongly."""
+    from drivers._modbus_bus import check_port
+
+    check_port(port)
+
+
 def open_control(driver: str, port: str, options: Options) -> PressControl:
     """Nothing is connected or sent until the first call."""
     from drivers._modbus_control import ControlOptions, ModbusControl

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests import running
-from twin._examples import DEMO_PRESS
 from twin.cli import main
+from twin.examples import DEMO_PRESS
 from twin.settings import load_press
 
 settings.register_profile(

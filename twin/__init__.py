@@ -3,8 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from twin._errors import InputError
-from twin._examples import EXAMPLES
+from twin.errors import InputError
+from twin.examples import EXAMPLES
 
 if TYPE_CHECKING:
     from twin.core import Alarm, Batch, Core, Finding, Results, Snapshot, Status, Stroke

@@ -7,8 +7,8 @@ import numpy as np
 
 from sim import Event, Scenario
 from tests.twin.core.signals import RPM, demo_with, raised
-from twin.cli._simulation import simulated_press
 from twin.core import Batch, Core, Kind
+from twin.rig import simulated_press
 
 PRESS = demo_with()
 SIZES = {

@@ -20,9 +20,9 @@ from drivers import now
 from tests.benchmarks.bench_core import SIXTEEN
 from tests.running import Running, free_port
 from tests.twin.core.signals import demo_with
-from twin._examples import DEMO_PRESS
-from twin.cli._simulation import simulated_source
 from twin.core import Condition, Kind, Report
+from twin.examples import DEMO_PRESS
+from twin.rig import simulated_source
 from twin.runtime import Twin, serve
 from twin.settings import load_site
 

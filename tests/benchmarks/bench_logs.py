@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from twin._examples import DEMO_PRESS
 from twin.analysis import Analysis
+from twin.examples import DEMO_PRESS
 from twin.logs import open_log
 from twin.settings import load_press
 

@@ -14,7 +14,7 @@ from drivers import now
 from tests.twin.core.signals import demo_samples, demo_with, steady
 from twin.core import Batch, Core
 from twin.gateway._hub import Hub
-from twin.gateway._link import Served, Setup
+from twin.gateway.link import Served, Setup
 from twin.gateway.opcua import serve
 from twin.messages import Health, Update
 from twin.settings import Site

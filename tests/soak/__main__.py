@@ -17,8 +17,8 @@ import numpy as np
 
 from tests.running import free_port
 from tests.soak.campaign import OLDEST_GOOD, Campaign
-from twin._examples import DEMO_PRESS
-from twin.cli._rig import Emulation
+from twin.examples import DEMO_PRESS
+from twin.rig import Emulation
 from twin.settings import parse_press
 
 STEPS = [

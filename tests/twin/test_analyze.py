@@ -8,8 +8,8 @@ import pytest
 from tests.twin.core.signals import demo_position, rippled, shift, steady
 from tests.twin.logs.tables import CRANK_FILE, write_demo_log
 from tests.twin.recording.runs import taught
-from twin._examples import DEMO_PRESS
 from twin.analysis._slides import Trend
+from twin.examples import DEMO_PRESS
 from twin.logs import open_log
 
 

@@ -8,8 +8,8 @@ import pytest
 from tests.twin.calibration_cases import press_text
 from tests.twin.core.test_shaft import SENSORS, TWO_TURNS
 from twin import EXAMPLES, load_press
-from twin._examples import DEMO_PRESS
-from twin.cli._rig import Emulation
+from twin.examples import DEMO_PRESS
+from twin.rig import Emulation
 from twin.settings import parse_press
 
 CRANK = EXAMPLES / "presses/slider-crank.toml"

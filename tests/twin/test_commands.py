@@ -4,7 +4,7 @@ from math import cos, radians, sin, sqrt, tau
 
 import pytest
 
-from twin._examples import DEMO_PRESS
+from twin.examples import DEMO_PRESS
 
 
 def test_law_prints_the_equatorial_equations(cli):

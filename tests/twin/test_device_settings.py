@@ -6,7 +6,7 @@ import pytest
 
 from tests.conftest import ROOT
 from tests.twin.wired import one_sensor
-from twin._errors import InputError
+from twin.errors import InputError
 from twin.settings import load_press, parse_press
 from twin.settings._devices import control_of
 

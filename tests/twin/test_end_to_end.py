@@ -9,8 +9,8 @@ import pytest
 from asyncua import Client
 
 from tests.running import Running
-from twin._examples import DEMO_PRESS
-from twin.cli._rig import Emulation
+from twin.examples import DEMO_PRESS
+from twin.rig import Emulation
 from twin.runtime import live_wall_offset
 from twin.settings import parse_press
 from twin.store import History

@@ -6,8 +6,8 @@ import pytest
 
 from tests.twin.core.signals import demo_samples, rippled, shift
 from tests.twin.recording.runs import LiveRun, live_batches
-from twin._examples import DEMO_PRESS
 from twin.core import Acknowledge
+from twin.examples import DEMO_PRESS
 
 BLOCKS = demo_samples(rippled, 3, rate=1000, fault=shift(0.2e-3, start=1.1))
 BLOCKS[2].quality[100:110] = 1

@@ -10,8 +10,8 @@ from drivers import Samples
 from tests.twin.core.signals import analyse, encoder, raised, steady
 from tests.twin.runtime.scripted import Scripted, play, site_at
 from tests.twin.test_teach_in import CRANK, MM, teacher_of
-from twin._errors import InputError
 from twin.core import Batch, Core, Kind, UseBaseline, merged
+from twin.errors import InputError
 from twin.messages import SelectJob, Teach
 from twin.settings import parse_press
 from twin.store import load_baseline, save_baseline

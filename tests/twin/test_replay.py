@@ -9,9 +9,9 @@ import pytest
 
 from tests.twin.core.signals import demo_samples, demo_with, raised, rippled, shift
 from tests.twin.recording.runs import WALL, LiveRun, live_batches, wait_until
-from twin._examples import DEMO_PRESS
 from twin.analysis import Replay
 from twin.core import Kind, merged
+from twin.examples import DEMO_PRESS
 from twin.logs import open_log
 from twin.runtime import Twin
 

@@ -4,8 +4,8 @@ import pytest
 
 from tests.twin.core.signals import shift, steady
 from tests.twin.logs.tables import write_demo_log
-from twin._examples import DEMO_PRESS
 from twin.core import Core, Finding
+from twin.examples import DEMO_PRESS
 
 NAME = "<img src=x onerror=alert(1)> & $x^2$"
 

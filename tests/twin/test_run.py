@@ -10,7 +10,7 @@ from itertools import pairwise
 import pytest
 
 from tests.running import Running, gone, wait_for
-from twin._examples import DEMO_PRESS
+from twin.examples import DEMO_PRESS
 from twin.store import History
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")

@@ -2,10 +2,10 @@ from math import pi
 
 import pytest
 
-from twin._errors import InputError
-from twin._examples import DEMO_PRESS, EXAMPLES
-from twin._units import quantity
+from twin.errors import InputError
+from twin.examples import DEMO_PRESS, EXAMPLES
 from twin.settings import load_press, load_site, parse_press
+from twin.units import quantity
 
 DEMO = DEMO_PRESS.read_text()
 

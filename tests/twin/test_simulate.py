@@ -10,9 +10,9 @@ import serial
 
 from tests.twin.core.signals import demo_position, demo_with
 from twin import EXAMPLES, load_press
-from twin._examples import DEMO_PRESS
-from twin.cli._simulation import simulated_source
 from twin.core import Change
+from twin.examples import DEMO_PRESS
+from twin.rig import simulated_source
 from twin.runtime import Twin
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")

@@ -5,8 +5,8 @@ import pytest
 
 from tests.twin.core.signals import analyse, demo_position, demo_samples, profile, raised, shift, steady
 from twin import EXAMPLES
-from twin._examples import DEMO_PRESS
 from twin.core import Baseline, Kind, Teacher
+from twin.examples import DEMO_PRESS
 
 ZEROS = {"053rpm.tsv": (-50.02, 203.82), "159rpm.tsv": (-52.78, 202.99)}
 

@@ -18,9 +18,9 @@ from tests.twin.core.signals import (
     steady,
 )
 from tests.twin.runtime.scripted import Scripted, play, site_at
-from twin._errors import InputError
-from twin._examples import DEMO_PRESS
 from twin.core import Kind, Teacher
+from twin.errors import InputError
+from twin.examples import DEMO_PRESS
 from twin.messages import CommandError, Teach, TeachResult
 from twin.settings import parse_press
 from twin.store import History

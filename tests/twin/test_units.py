@@ -1,7 +1,7 @@
 import pytest
 
-from twin._examples import DEMO_PRESS
-from twin._units import quantity
+from twin.examples import DEMO_PRESS
+from twin.units import quantity
 
 
 @pytest.mark.parametrize("command", ["run", "simulate", "probe"])

@@ -5,8 +5,8 @@ import numpy as np
 from drivers import ENCODER
 from tests.drivers.bench import Virtual
 from tests.twin.core.signals import demo_position, feed, rippled
-from twin._examples import DEMO_PRESS
 from twin.core import Core
+from twin.examples import DEMO_PRESS
 from twin.settings import parse_press
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from twin._errors import InputError
 from twin.analysis._tables import TABLES, Block
 from twin.core import Baseline
+from twin.errors import InputError
 from twin.logs import Log
 
 

@@ -6,7 +6,6 @@ from math import pi, radians, tau
 import numpy as np
 
 from kinematics import Floats
-from twin._errors import InputError
 from twin.calibration import _words as words
 from twin.calibration._data import Data
 from twin.calibration._dimensions import ELASTIC, Trials, try_dimensions, unexplained
@@ -18,6 +17,7 @@ from twin.calibration._search import search
 from twin.calibration._table import PairTable
 from twin.calibration._timing import Timing, timing_of, weighted
 from twin.calibration._uncertainty import Sigmas, sigmas_of
+from twin.errors import InputError
 
 _FEWEST_ROWS = 20  # of a slide: a few for each unknown
 _LONGEST_LATENCY = 0.25  # seconds; a press file takes no more

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._columns import BaselineOption, FilesArgument, column_options, press_and_log
 from twin.cli._common import ALARMS_FOUND, JsonOption, console, print_json
+from twin.errors import InputError
 
 if TYPE_CHECKING:
     from twin.analysis import Analysis

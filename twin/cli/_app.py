@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli import _design, _opcua, _user
 from twin.cli._analyze import analyze
 from twin.cli._calibrate import calibrate
@@ -21,6 +20,7 @@ from twin.cli._report import report
 from twin.cli._run import run
 from twin.cli._simulate import simulate
 from twin.cli._teach import teach
+from twin.errors import InputError
 
 app = typer.Typer(
     help="A digital twin and monitor for cold-forming presses. Try: hypotwin run",

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._columns import column_options
 from twin.cli._common import JsonOption, PressArgument, console, flag_quantity, print_json
+from twin.errors import InputError
 
 if TYPE_CHECKING:
     from twin.calibration import Calibration, FittedDimension, Misfit, Pairs
@@ -36,9 +36,9 @@ def calibrate(
     import asyncio
 
     from twin import calibration
-    from twin._text import write_text
     from twin.cli._analyze import opened
     from twin.settings import load_press
+    from twin.text import write_text
 
     if out.resolve() in (press.resolve(), log and log.resolve()):
         raise InputError(f"--out: {out} is an input; name a new file")

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._common import flag_quantity
+from twin.errors import InputError
 
 if TYPE_CHECKING:
     from twin.logs import Columns

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin._errors import InputError
+from twin.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -30,7 +30,7 @@ DurationOption = Annotated[str | None, typer.Option(help="Stop after this long, 
 
 def flag_quantity(flag: str, text: str, si_unit: str, *, positive: bool = False) -> float:
     """The value of a flag that carries a unit."""
-    from twin._units import quantity
+    from twin.units import quantity
 
     try:
         # A flag's time is how long a command runs, which is never milliseconds.

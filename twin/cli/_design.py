@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._common import JsonOption, PressArgument, flag_quantity
 from twin.cli._design_common import OutOption, finish, length
 from twin.cli._design_curve import curve
+from twin.errors import InputError
 
 app = typer.Typer(help="Mechanism tools: sizing, curves, cutters, gears and couplings.", no_args_is_help=True)
 app.command()(curve)
@@ -41,7 +41,7 @@ def size(
     as_json: JsonOption = False,
 ) -> None:
     """Shaft speed, timing and output from the forming speed. --out NEW.toml writes a press file."""
-    from twin.design._output import blaming
+    from twin.design import blaming
     from twin.design.size import Slides, sized
     from twin.settings import load_press
 
@@ -81,9 +81,8 @@ def cutter(
     as_json: JsonOption = False,
 ) -> None:
     """The profile of the rack, shaper or rotary cutter that generates a part."""
+    from twin.design import blaming, file_or_example
     from twin.design import cutter as design
-    from twin.design._examples import file_or_example
-    from twin.design._output import blaming
 
     path = file_or_example(profile, "profiles")
     job = design.read_job(path, flag_quantity("--corner", corner, "rad"))
@@ -123,8 +122,8 @@ def gear(
 ) -> None:
     """A spur or helical elliptical gear, with its hob. --out GEAR.stl writes the solid."""
     from kinematics.gears import EllipticalGear, Hob
+    from twin.design import blaming
     from twin.design import gear as design
-    from twin.design._output import blaming
 
     with blaming({"pitch_radius": "--hob-radius", "starts": "--hob-starts"}):
         wheel = EllipticalGear(
@@ -160,7 +159,7 @@ def coupling(
 ) -> None:
     """Whether a link coupling is homokinetic, its error round a turn, and where it locks."""
     from twin.design import coupling as design
-    from twin.design._examples import file_or_example
+    from twin.design import file_or_example
 
     path = file_or_example(layout, "couplings")
     shift = None if offset is None else (flag_quantity("--offset", offset, "m"), 0.0)

@@ -9,7 +9,7 @@ import typer
 from twin.cli._common import console, flag_quantity, print_json
 
 if TYPE_CHECKING:
-    from twin.design._output import Result
+    from twin.design import Result
 
 OutOption = Annotated[
     list[Path] | None,
@@ -31,7 +31,7 @@ def finish(
     inputs: Iterable[Path] = (),
     more: Mapping[Path, Callable[[], bytes]] | None = None,
 ) -> None:
-    from twin.design._output import write
+    from twin.design import write
 
     files = {**result.files(out or ()), **(more or {})}
     write(files, inputs)

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._common import JsonOption, flag_quantity
 from twin.cli._design_common import OutOption, finish, length
+from twin.errors import InputError
 
 Kind = StrEnum("Kind", ["orthocycloid", "helix", "involute"])
 _WHEELS, _CONES = "By wheels (Cioară)", "By cones (Dolchinkov and Georgieva)"
@@ -44,7 +44,7 @@ def curve(
     """A spherical cycloid, its equidistants and the largest roller that it takes."""
     from kinematics import SphericalCycloid
     from kinematics.curves import Track
-    from twin.design._output import blaming
+    from twin.design import blaming
     from twin.design.curve import curves
 
     by_wheels = any((fixed_radius, ratio, cone_offset, point_ratio, point_height))

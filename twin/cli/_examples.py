@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from twin._errors import InputError
-from twin._examples import EXAMPLES
+from twin.errors import InputError
+from twin.examples import EXAMPLES
 
 
 def examples(folder: Annotated[Path, typer.Argument(help="A new folder.")] = Path("config")) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._common import DataDirOption, JsonOption, PressArgument, SiteOption, console, print_json
+from twin.errors import InputError
 
 
 def journal(

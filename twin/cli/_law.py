@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._common import JsonOption, PressArgument, console, flag_quantity, print_json
+from twin.errors import InputError
 
 
 def law(

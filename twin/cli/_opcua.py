@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._common import DataDirOption, JsonOption, SiteOption, console, print_json
+from twin.errors import InputError
 
 if TYPE_CHECKING:
-    from twin.gateway.opcua._certificates import Certificates
+    from twin.gateway.opcua import Certificates
 
 app = typer.Typer(help="Certificates of the OPC UA server, and exports of its nodes.", no_args_is_help=True)
 Client = Annotated[str, typer.Argument(help="A thumbprint from `clients`, or a certificate file.")]
 
 
 def _certificates(site: Path | None, data_dir: Path | None) -> "Certificates":
-    from twin.gateway.opcua._certificates import Certificates
+    from twin.gateway.opcua import Certificates
     from twin.settings import load_site
 
     return Certificates(load_site(site, data_dir=data_dir).data_dir)
@@ -34,7 +34,7 @@ def certificate(
     as_json: JsonOption = False,
 ) -> None:
     """Create the server's certificate and key."""
-    from twin.gateway.opcua._certificates import thumbprint
+    from twin.gateway.opcua import thumbprint
 
     store = _certificates(site, data_dir)
     if (store.own.exists() or store.key.exists()) and not replace:
@@ -51,7 +51,7 @@ def certificate(
 @app.command()
 def clients(site: SiteOption = None, data_dir: DataDirOption = None, as_json: JsonOption = False) -> None:
     """List the client certificates that are trusted, and those that were rejected."""
-    from twin.gateway.opcua._certificates import thumbprint
+    from twin.gateway.opcua import thumbprint
 
     store = _certificates(site, data_dir)
     rows = [
@@ -91,9 +91,9 @@ def export(
     """Export the address space, to set up SCADA before the twin runs."""
     import asyncio
 
-    from twin._text import write_text
-    from twin.gateway.opcua._export import describe
+    from twin.gateway.opcua import describe
     from twin.settings import load_press
+    from twin.text import write_text
 
     if nodeset is None and tags is None:
         raise InputError("name a file with --nodeset or --tags")

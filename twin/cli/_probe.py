@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._common import ALARMS_FOUND, DurationOption, JsonOption, console, flag_quantity, print_json
+from twin.errors import InputError
 
 
 def probe(

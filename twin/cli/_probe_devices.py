@@ -4,10 +4,8 @@ import tomllib
 from pathlib import Path
 
 from drivers import ENCODER, driver_names
-from twin._errors import InputError
-from twin.settings import load_press
-from twin.settings._devices import Wiring, devices_of, find_driver
-from twin.settings._press import Device
+from twin.errors import InputError
+from twin.settings import Device, Wiring, devices_of, find_driver, load_press
 
 
 def devices_to_probe(

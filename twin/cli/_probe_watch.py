@@ -13,7 +13,7 @@ from rich.text import Text
 
 from drivers import ENCODER, DeviceError, Quality, Reader, Samples, driver_named, now
 from twin.cli._common import console
-from twin.settings._press import Device
+from twin.settings import Device
 
 Report = dict[str, Any]
 

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._analyze import opened
 from twin.cli._columns import BaselineOption, press_and_log
 from twin.cli._common import (
@@ -18,6 +17,7 @@ from twin.cli._common import (
     SiteOption,
     flag_quantity,
 )
+from twin.errors import InputError
 
 
 def replay(

@@ -25,9 +25,9 @@ def report(
     columns: "Columns",
 ) -> None:
     """Write one self-contained HTML page: verdict, findings, curves, alarms and data quality."""
-    from twin._text import write_text
     from twin.analysis import Analysis, to_json
     from twin.report import page
+    from twin.text import write_text
 
     press, log = press_and_log(files, out)
     out = out or Path(f"{log.resolve().stem}-report.html")

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin._errors import InputError
-from twin._examples import DEMO_PRESS, DEMO_SCENARIO
 from twin.cli._common import (
     ALARMS_FOUND,
     DataDirOption,
@@ -17,6 +15,8 @@ from twin.cli._common import (
     SiteOption,
     flag_quantity,
 )
+from twin.errors import InputError
+from twin.examples import DEMO_PRESS, DEMO_SCENARIO
 
 if TYPE_CHECKING:
     from twin.runtime import Source
@@ -86,7 +86,7 @@ def run(
 def _source(press: "Press", site: "Site", simulate: bool, scenario: Path | None) -> "Source":
     period = min(1 / site.publish_rate, 0.04 if press.monitor.stop == "never" else 0.01)
     if simulate:
-        from twin.cli._simulation import simulated_source
+        from twin.rig import simulated_source
 
         return simulated_source(press, scenario, period=period)
     from twin.runtime import DeviceSource

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin._errors import InputError
 from twin.cli._common import DurationOption, JsonOption, PressArgument, console, flag_quantity, print_json
+from twin.errors import InputError
 
 if TYPE_CHECKING:
-    from twin.cli._rig import Emulation
+    from twin.rig import Emulation
     from twin.settings import Press
 
 _MARK = "# Written by `hypotwin simulate`: its ports exist only while that runs.\n"
@@ -51,7 +51,7 @@ def simulate(
     seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
     machine = load_press(press)
     if out is not None:
-        from twin.cli._simulate_log import write_log
+        from twin.rig import write_log
 
         if out.resolve() in (press.resolve(), scenario and scenario.resolve()):
             raise InputError(f"--out: {out} is an input; name another file")
@@ -59,8 +59,8 @@ def simulate(
         print_json({"log": str(out), "rows": rows}) if as_json else console().print(f"{out}: {rows} rows")
         return
 
-    from twin._text import read_text, write_text
-    from twin.cli._rig import Emulation
+    from twin.rig import Emulation
+    from twin.text import read_text, write_text
 
     target = press_out or Path(f"{press.stem}.rig.toml")
     if target.is_file() and target.stat().st_size and not read_text(target).startswith(_MARK):

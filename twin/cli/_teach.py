@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin._errors import InputError
-from twin._text import read_text
 from twin.cli._columns import LogArgument, column_options
 from twin.cli._common import JsonOption, PressArgument, console, print_json
+from twin.errors import InputError
+from twin.text import read_text
 
 if TYPE_CHECKING:
     from twin.core import TeachIn

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from twin.cli._common import DataDirOption, JsonOption, SiteOption, console, print_json
-from twin.gateway._users import Role, Users
+from twin.gateway.users import Role, Users
 
 app = typer.Typer(help="Add, list and remove users of OPC UA and the page.", no_args_is_help=True)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kinematics import Integers
-from twin._compiled import array
+from twin.compiled import array
 from twin.core._inputs import Batch
 from twin.core.intake import Intake
 from twin.core.shaft import Shaft

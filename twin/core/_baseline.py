@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from kinematics import Floats
-from twin._errors import InputError
 from twin.core._carry import Recalibration, carry
 from twin.core._grid import BINS
+from twin.errors import InputError
 from twin.settings import Press
 
 FORMAT, VERSION = "hypotwin-baseline", 1

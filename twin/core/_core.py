@@ -5,8 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from twin._compiled import array
-from twin._errors import InputError
+from twin.compiled import array
 from twin.core import _events
 from twin.core._baseline import Baseline
 from twin.core._conditions import conditions_of
@@ -32,6 +31,7 @@ from twin.core.intake import Intake
 from twin.core.judgement import AlarmList, BlindWatch, DeviceWatch, RotationWatch, SlideWatch
 from twin.core.shaft import KNOTS_AT_ONCE, Shaft
 from twin.core.strokes import Measures, Strokes
+from twin.errors import InputError
 from twin.settings import Press
 
 

@@ -5,7 +5,7 @@ from operator import attrgetter
 import numpy as np
 
 from kinematics import Integers
-from twin._compiled import Row, Table, read, step, table
+from twin.compiled import Row, Table, read, step, table
 
 # What an event is, and what its `place` then counts.
 OVER_LIMIT = 0  # the slide; `number` is 0 for the alarm's limit and 1 for the warning's

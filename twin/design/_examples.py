@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from twin._errors import InputError
-from twin._examples import EXAMPLES
+from twin.errors import InputError
+from twin.examples import EXAMPLES
 
 
 def file_or_example(name: str, folder: str) -> Path:

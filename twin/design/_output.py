@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kinematics import Floats, GeometryError
-from twin._errors import InputError
+from twin.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

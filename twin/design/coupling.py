@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kinematics.couplings import CouplingMotion
-from twin._errors import InputError
-from twin._text import read_text
 from twin.design._output import Circle, Result, blaming, csv, dxf, plots, trace
-from twin.settings._drive import LinkCouplingTable
-from twin.settings._files import choose, parse_toml
+from twin.errors import InputError
+from twin.settings import LinkCouplingTable, choose, parse_toml
+from twin.text import read_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

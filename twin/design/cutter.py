@@ -21,11 +21,11 @@ from kinematics.cutters import (
     cutter_for,
     elements_through,
 )
-from twin._errors import InputError
-from twin._text import read_text
 from twin.design._output import Circle, Result, blaming, circle, csv, dxf, plots, trace
-from twin.settings._drive import Point
-from twin.settings._files import load
+from twin.errors import InputError
+from twin.settings import Point, load
+from twin.text import read_text
+from twin.text.tables import read_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,8 +73,6 @@ def read_job(path: Path, corner: float) -> Job:
     """A TOML file of lines, arcs and points, or a table of points."""
     with blaming({"profile": str(path), "through": str(path)}):
         if path.suffix.lower() != ".toml":
-            from twin.logs import read_columns
-
             x, y = read_columns(path, ("m", "m"))
             if _Y_FIRST.search(read_text(path, most_bytes=100_000_000)[:4000]):
                 x, y = y, x

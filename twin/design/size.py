@@ -10,8 +10,8 @@ import numpy as np
 
 from kinematics import SphericalHypocycloid
 from kinematics.sizing import Candidate, Sizing, largest_slide, point_offsets, satellites_fit, search, size
-from twin._errors import InputError
 from twin.design._output import Circle, Result, csv, dxf, plots
+from twin.errors import InputError
 from twin.settings import Press, parse_press
 
 if TYPE_CHECKING:

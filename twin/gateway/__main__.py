@@ -15,9 +15,9 @@ from functools import partial
 from typing import Any, BinaryIO
 from urllib.parse import urlsplit
 
-from twin._errors import InputError
+from twin.errors import InputError
 from twin.gateway._hub import Hub
-from twin.gateway._link import LENGTH, Alive, CannotStart, Failed, Farewell, Listening, Taken, frame
+from twin.gateway.link import LENGTH, Alive, CannotStart, Failed, Farewell, Listening, Taken, frame
 from twin.messages import Update
 
 # Each package offers `serve(hub)`: an async context manager that gives its URL once it listens.

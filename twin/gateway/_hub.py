@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from drivers import now
-from twin.gateway._link import LinkHealth, Reply, Request, Served, Setup
+from twin.gateway.link import LinkHealth, Reply, Request, Served, Setup
 from twin.messages import Command, CommandError, Update
 from twin.settings import Press
 from twin.store import History

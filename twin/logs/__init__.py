@@ -4,6 +4,5 @@ from twin.logs._columns import Columns
 from twin.logs._log import Log, Run
 from twin.logs._open import open_log
 from twin.logs._quality import DataQuality
-from twin.logs._table import read_columns
 
-__all__ = ["Columns", "DataQuality", "Log", "Run", "open_log", "read_columns"]
+__all__ = ["Columns", "DataQuality", "Log", "Run", "open_log"]

@@ -6,13 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from drivers import ENCODER
-from twin._errors import InputError
-from twin._units import quantity
-from twin.logs import _roles as roles
-from twin.logs._cells import Content
-from twin.logs._layout import Column, Layout
-from twin.logs._names import COUNTS, factor_of, plain
+from twin.errors import InputError
 from twin.settings import Press
+from twin.text.tables import COUNTS, Column, Content, Layout, factor_of, listed, plain, roles
+from twin.units import quantity
 
 _UNIT_FLAGS = {
     "s": "--time-unit s, ms or us (or one tick's length, such as '0.1 ms')",
@@ -80,7 +77,7 @@ def choose_channels(layout: Layout, press: Press, given: Columns) -> tuple[dict[
         found[ENCODER] = _angle(layout, free)
     free = [column for column in free if column != found[ENCODER] and not roles.is_other(column.name)]
     notes = _add_slides(layout, press, free, found)
-    channels = {ENCODER: _scaled_angle(layout, found.pop(ENCODER), given)}
+    channels: dict[int, Scaled] = {ENCODER: _scaled_angle(layout, found.pop(ENCODER), given)}
     for slide, column in sorted(found.items()):
         unit = given.slide_units.get(slide, given.slide_units.get(None))
         channels[slide] = _scaled(layout, column, "m", unit, "--slide-unit")
@@ -99,11 +96,6 @@ def choose_timing(layout: Layout, column: Column, given: Columns) -> Timing:
     if time.unit == "FILETIME":
         return Scaled(time, 1e-7, time.unit)
     return _scaled(layout, time, "s", given.time_unit, "--time-unit")
-
-
-def listed(columns: Sequence[Column]) -> str:
-    shown = [str(column) for column in columns if column.header or column.content is not Content.BLANK]
-    return ", ".join(shown[:30]) + (f" and {len(shown) - 30} more" if len(shown) > 30 else "")
 
 
 def _named(layout: Layout, name: str, flag: str) -> Column:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from twin._errors import InputError
+from twin.errors import InputError
 from twin.logs._columns import Columns
 from twin.logs._log import Log
 from twin.logs._text_log import TextLog

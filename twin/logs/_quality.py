@@ -2,6 +2,8 @@
 
 from dataclasses import asdict, dataclass, field
 
+from twin.text.tables import RowCounts
+
 _PROBLEMS = {
     "unreadable_rows": "Rows with a cell that could not be read: {:,}",
     "missing_rows": "Rows dropped by the logger, going by the time steps: {:,}",
@@ -17,18 +19,15 @@ _PROBLEMS = {
 
 
 @dataclass
-class DataQuality:
+class DataQuality(RowCounts):
     """Complete once the last batch has been read."""
 
     format: str
     columns: dict[str, str] = field(default_factory=dict)
     """By channel name, the column it was read from and the unit it was read in."""
     notes: list[str] = field(default_factory=list)
-    rows: int = 0
     samples: dict[str, int] = field(default_factory=dict)
     empty_cells: int = 0
-    unreadable_rows: int = 0
-    first_unreadable: str = ""
     missing_rows: int = 0
     gaps: int = 0
     longest_gap_s: float = 0.0

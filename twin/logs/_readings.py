@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from drivers import ENCODER, Samples
 from kinematics import Floats
 from twin.logs._columns import Scaled
-from twin.logs._names import COUNTS
 from twin.logs._order import Counter
+from twin.text.tables import COUNTS
 
 _USUAL_COUNTS = sorted(
     {2**bits for bits in range(6, 25)}

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
 
-from twin._errors import InputError
 from twin.core import Batch
+from twin.errors import InputError
 from twin.logs._columns import Columns
 from twin.logs._log import Log, Run
 from twin.logs._quality import DataQuality

@@ -7,14 +7,12 @@ import numpy as np
 
 from drivers import ENCODER, Samples
 from kinematics import Floats
-from twin._errors import InputError
-from twin.logs._cells import DAY, Content
+from twin.errors import InputError
 from twin.logs._columns import Scaled, Timing
-from twin.logs._layout import Layout
 from twin.logs._order import Counter, Spacing, in_order, oldest_first
 from twin.logs._quality import DataQuality
 from twin.logs._readings import Readings
-from twin.logs._rows import BLOCK_ROWS, RowReader
+from twin.text.tables import BLOCK_ROWS, DAY, Content, Layout, RowReader
 
 _FIRST_ROWS = 4000
 

@@ -9,15 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from drivers import ENCODER, Samples
-from twin._errors import InputError
 from twin.core import Batch
+from twin.errors import InputError
 from twin.logs._columns import Columns, Scaled, Timing, choose_channels, choose_timing
-from twin.logs._layout import find_layout
-from twin.logs._lines import TextFile
 from twin.logs._log import Log
 from twin.logs._quality import DataQuality
 from twin.logs._stream import Stream
 from twin.settings import Mounting, Press, channel_name
+from twin.text.tables import TextFile, find_layout
 
 _UNIX_TIMES = (6e8, 5e9)
 """Seconds, from 1989 to 2128."""

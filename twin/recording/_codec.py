@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from drivers import DeviceStatus, Samples
-from twin._text import printable
 from twin.core import (
     Acknowledge,
     Baseline,
@@ -21,6 +20,7 @@ from twin.core import (
     SetUp,
     UseBaseline,
 )
+from twin.text import printable
 
 PROFILE, VERSION = "hypotwin", 1
 START, BATCHES = "/start", "/batches"

@@ -15,8 +15,8 @@ from mcap.records import Channel, Header, McapRecord, Message, Metadata
 from mcap.stream_reader import StreamReader
 from zstandard import ZstdError
 
-from twin._errors import InputError
 from twin.core import Baseline
+from twin.errors import InputError
 from twin.recording._codec import BATCHES, PROFILE, START, VERSION, Entry, decode
 from twin.recording._reels import CAPTURES
 from twin.settings import Press, parse_press

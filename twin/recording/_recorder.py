@@ -10,13 +10,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from twin._supervisor import Supervisor
 from twin.core import Batch, Change, Kind, Level, Results
 from twin.recording._codec import BATCHES, Entry, encode
 from twin.recording._reels import CAPTURES, Captures, Checkpoint, Continuous, Frame, Heading
 from twin.recording._topics import Message, ViewerTopics
-from twin.settings import Press
-from twin.settings._site_recording import RecordingSettings
+from twin.settings import Press, RecordingSettings
+from twin.supervisor import Supervisor
 
 MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000
 _CHECKPOINT_EVERY = 1.0

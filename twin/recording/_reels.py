@@ -15,8 +15,7 @@ from twin.core import Alarm, Baseline
 from twin.recording._codec import START, VERSION
 from twin.recording._files import McapFile, prune
 from twin.recording._topics import Message
-from twin.settings import Press
-from twin.settings._site_recording import RecordingSettings
+from twin.settings import Press, RecordingSettings
 
 CAPTURES = "alarms"
 Checkpoint = tuple[dict[str, Any], Baseline | None]

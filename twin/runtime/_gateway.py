@@ -10,9 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from drivers import now
-from twin._errors import InputError
-from twin._supervisor import Supervisor
-from twin.gateway._link import (
+from twin.errors import InputError
+from twin.gateway.link import (
     LENGTH,
     CannotStart,
     Failed,
@@ -30,6 +29,7 @@ from twin.messages import CommandError, Update
 from twin.runtime._outbox import Outbox
 from twin.runtime._twin import Twin
 from twin.settings import Site
+from twin.supervisor import Supervisor
 
 log = logging.getLogger("hypotwin")
 

@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from twin._errors import InputError
-from twin._supervisor import Supervisor
 from twin.core import (
     Acknowledge,
     Instruction,
@@ -20,6 +18,7 @@ from twin.core import (
     Teacher,
     UseBaseline,
 )
+from twin.errors import InputError
 from twin.messages import (
     ClearFaults,
     Command,
@@ -33,6 +32,7 @@ from twin.messages import (
 from twin.runtime._source import Simulation
 from twin.settings import Press
 from twin.store import Jobs
+from twin.supervisor import Supervisor
 
 _HIDDEN_BY_TEACHING = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT)
 

@@ -9,12 +9,12 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from twin._errors import InputError
-from twin._supervisor import Supervisor
+from twin.errors import InputError
 from twin.runtime._gateway import Gateway, check_ports
 from twin.runtime._terminal import Terminal
 from twin.runtime._twin import Twin
 from twin.settings import Site
+from twin.supervisor import Supervisor
 
 log = logging.getLogger("hypotwin")
 

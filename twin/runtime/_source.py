@@ -7,10 +7,10 @@ from typing import Protocol
 
 import drivers
 from drivers import PressControl, now
-from twin._errors import InputError
-from twin._supervisor import Supervisor
 from twin.core import Batch
+from twin.errors import InputError
 from twin.settings import Press, channel_name
+from twin.supervisor import Supervisor
 
 
 class Simulation(Protocol):

@@ -13,11 +13,11 @@ import numpy as np
 
 from drivers import DeviceError, PressControl, PressState
 from kinematics import Floats, Law
-from twin._supervisor import Supervisor
 from twin.core import Condition, Kind, Report, Results, ShaftValues, Snapshot, Status
 from twin.runtime._motion import Motion, MotionWatch
 from twin.runtime._stop_causes import StopCauses
 from twin.settings import Press
+from twin.supervisor import Supervisor
 
 Answer = TypeVar("Answer")
 

@@ -16,11 +16,11 @@ from rich.table import Table
 from rich.text import Text
 
 from drivers import now
-from twin._supervisor import Supervisor
 from twin.core import Change, Kind, Level, Status, Stroke
 from twin.messages import Update
 from twin.runtime._twin import Twin
 from twin.settings import Press
+from twin.supervisor import Supervisor
 from twin.values import MM, RPM, SlideView, State, slide_views
 
 log = logging.getLogger("hypotwin")

@@ -10,9 +10,6 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from drivers import ENCODER, DeviceStatus, now
-from twin._errors import InputError
-from twin._supervisor import Supervisor
-from twin._text import printable
 from twin.core import (
     Acknowledge,
     Baseline,
@@ -27,6 +24,7 @@ from twin.core import (
     UseBaseline,
     merged,
 )
+from twin.errors import InputError
 from twin.messages import Command, CommandError, Health, Update
 from twin.runtime._load import Load
 from twin.runtime._operator import Operator
@@ -34,6 +32,8 @@ from twin.runtime._source import DeviceSource, Source
 from twin.runtime._stop import STOP_FAILED, StopRequest
 from twin.settings import Press, Site
 from twin.store import Jobs, Store
+from twin.supervisor import Supervisor
+from twin.text import printable
 
 if TYPE_CHECKING:
     from twin.recording import Recorder

@@ -1,17 +1,36 @@
 """Press and site files."""
 
+from twin.settings._devices import Wiring, devices_of, find_driver
+from twin.settings._drive import LinkCouplingTable, Point
+from twin.settings._files import choose, load, parse_toml
 from twin.settings._monitor import MonitorSettings
-from twin.settings._press import Mounting, Press, channel_name
+from twin.settings._press import Device, Mounting, Press, channel_name
 from twin.settings._press_file import load_press, parse_press
-from twin.settings._site import Site, load_site
+from twin.settings._site import Site, file_name, load_site
+from twin.settings._site_http import HttpSettings
+from twin.settings._site_opcua import OpcuaSettings
+from twin.settings._site_recording import RecordingSettings
 
 __all__ = [
+    "Device",
+    "HttpSettings",
+    "LinkCouplingTable",
     "MonitorSettings",
     "Mounting",
+    "OpcuaSettings",
+    "Point",
     "Press",
+    "RecordingSettings",
     "Site",
+    "Wiring",
     "channel_name",
+    "choose",
+    "devices_of",
+    "file_name",
+    "find_driver",
+    "load",
     "load_press",
     "load_site",
     "parse_press",
+    "parse_toml",
 ]

@@ -5,8 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from drivers import ENCODER, Driver, Options, SerialDriver, control_options, driver_named, driver_names
-from twin._errors import InputError
+from drivers import (
+    ENCODER,
+    Driver,
+    Options,
+    SerialDriver,
+    check_control_port,
+    control_options,
+    driver_named,
+    driver_names,
+)
+from twin.errors import InputError
 from twin.settings._files import validate
 from twin.settings._press import Control, Device
 
@@ -47,8 +56,6 @@ def devices_of(wirings: Sequence[Wiring], source: str) -> tuple[Device, ...]:
 
 def control_of(table: Mapping[str, Any], source: str, devices: Sequence[Device] = ()) -> Control:
     """Check the `[control]` table, also against the devices that share its port."""
-    from drivers._modbus_bus import check_port
-
     where, driver, port = f"{source}: control", table.get("driver"), table.get("port")
     model = control_options("modbus")
     _refuse_unknown(table, ("driver", "port", *_keys(model)), where)
@@ -60,7 +67,7 @@ def control_of(table: Mapping[str, Any], source: str, devices: Sequence[Device] 
     keys = {key: value for key, value in table.items() if key not in ("driver", "port")}
     options = validate(model, keys, source, "control")
     try:
-        check_port(port)
+        check_control_port(port)
     except ValueError as error:
         raise InputError(f"{where}.{error}") from None
     for device in (device for device in devices if device.port == port):

@@ -9,9 +9,9 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from twin._errors import InputError
-from twin._text import read_text
-from twin._units import quantity
+from twin.errors import InputError
+from twin.text import read_text
+from twin.units import quantity
 
 Model = TypeVar("Model", bound=BaseModel)
 

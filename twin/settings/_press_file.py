@@ -9,14 +9,15 @@ from pydantic import ConfigDict, Field, StrictBool, StrictInt
 
 from drivers import ENCODER, Angle, Duration, Length, Options
 from kinematics import DriveTrain, GeometryError, Law, TabulatedLaw
-from twin._errors import InputError
-from twin._text import read_text
+from twin.errors import InputError
 from twin.settings._devices import Wiring, control_of, devices_of
 from twin.settings._drive import STAGES
 from twin.settings._files import choose, parse_toml, validate
 from twin.settings._mechanism import MECHANISMS, FormulaTable, LookUpTable, MechanismTable
 from twin.settings._monitor import Cam, MonitorSettings, Name
 from twin.settings._press import Mounting, Press
+from twin.text import read_text
+from twin.text.tables import read_columns
 
 Table = tuple[Sequence[float], Sequence[float]]
 
@@ -115,8 +116,6 @@ def _law(mechanism: MechanismTable, source: str, table: Table | None) -> Law:
         with _blaming(source, "mechanism"):
             return mechanism.law()
     assert isinstance(mechanism, LookUpTable)
-    from twin.logs import read_columns
-
     path = Path(source).parent / mechanism.file
     try:
         return TabulatedLaw(*(table or read_columns(path, ("rad", "m"))))

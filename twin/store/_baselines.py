@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from twin._errors import InputError
-from twin._text import read_text, write_text
 from twin.core import Baseline
-from twin.settings import Press
-from twin.settings._site import file_name
+from twin.errors import InputError
+from twin.settings import Press, file_name
+from twin.text import read_text, write_text
 
 log = logging.getLogger("hypotwin")
 _MOST_BYTES = 200_000_000

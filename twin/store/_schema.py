@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-from twin._errors import InputError
+from twin.errors import InputError
 
 STATE_FILE = "state.sqlite"
 

@@ -10,11 +10,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from twin._errors import InputError
-from twin._supervisor import Supervisor
-from twin._text import printable
 from twin.core import AlarmEvent, Change, Results, Stroke, Verdict
+from twin.errors import InputError
 from twin.store._schema import STATE_FILE, connect
+from twin.supervisor import Supervisor
+from twin.text import printable
 
 _MOST_WAITING = 100_000
 _MOST_CAPTURES = 2000

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import pytest_asyncio
 
-from twin._examples import DEMO_PRESS
-from twin.cli._simulation import ScenarioLike
+from twin.examples import DEMO_PRESS
+from twin.rig import ScenarioLike
 from twin.settings import Press
 from twin.testing._rig import Rig
 

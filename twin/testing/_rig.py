@@ -9,15 +9,14 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from sim import CAUSES
-from twin._examples import DEMO_PRESS
-from twin._units import quantity
-from twin.cli._rig import Emulation
-from twin.cli._simulation import Handles, ScenarioLike, SimulatedSource, simulated_press
 from twin.core import Alarm, Batch, Change, Finding, Snapshot, Status, Stroke
+from twin.examples import DEMO_PRESS
 from twin.messages import Update
+from twin.rig import Emulation, Handles, ScenarioLike, SimulatedSource, simulated_press
 from twin.runtime import DeviceSource, Source, Twin
 from twin.settings import Press, load_press
 from twin.store import load_baseline
+from twin.units import quantity
 
 Found = TypeVar("Found")
 

@@ -6,8 +6,8 @@ from math import pi, sqrt, tau
 import numpy as np
 
 from drivers import ENCODER, Samples
-from twin._examples import DEMO_PRESS
 from twin.core import Batch, Change, Core, merged
+from twin.examples import DEMO_PRESS
 from twin.settings import parse_press
 
 RPM = tau / 60

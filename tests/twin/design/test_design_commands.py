@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import shapely
 
-from twin._examples import DEMO_PRESS
+from twin.examples import DEMO_PRESS
 
 SIZE = ["size", DEMO_PRESS, "--forming-speed", "500 mm/s"]
 GEAR = ["gear", "--teeth", 31, "--module", "2 mm", "--eccentricity", 0.5]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from twin._examples import DEMO_PRESS, EXAMPLES
+from twin.examples import DEMO_PRESS, EXAMPLES
 
 ELLIPTICAL = '[[drive]]\ntype = "elliptical"\neccentricity = 0.2\nphase = "30 deg"\n'
 COUPLING = (EXAMPLES / "couplings" / "trapezium.toml").read_text(encoding="utf-8")

@@ -20,8 +20,8 @@ from tests.twin.core.signals import (
     steady,
 )
 from twin import EXAMPLES, load_press
-from twin.cli._simulation import simulated_press
 from twin.core import Change, Core
+from twin.rig import simulated_press
 
 
 def found(press, *faults, seconds=6, **scenario):

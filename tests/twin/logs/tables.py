@@ -5,7 +5,7 @@ from math import tau
 import numpy as np
 
 from tests.twin.core.signals import demo_position, encoder, rippled
-from twin._examples import EXAMPLES
+from twin.examples import EXAMPLES
 from twin.logs import Columns, open_log
 from twin.settings import load_press
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from tests.twin.logs.tables import DEGREES, HEADER, MM, TIME, rows, text
-from twin._errors import InputError
-from twin.logs import read_columns
+from twin.errors import InputError
+from twin.text.tables import read_columns
 
 
 def headed(*header):

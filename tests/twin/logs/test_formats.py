@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.twin.logs.tables import DEGREES, HEADER, MM, TIME, rows, text
-from twin._errors import InputError
+from twin.errors import InputError
 
 START = datetime(2026, 3, 1, 23, 59, 59, 500000)
 

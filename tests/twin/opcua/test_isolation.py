@@ -11,7 +11,7 @@ import pytest
 from asyncua import Client, ua
 
 from tests.running import Running
-from twin._examples import DEMO_PRESS
+from twin.examples import DEMO_PRESS
 from twin.store import History
 
 GREEDY = Path(__file__).parents[2] / "soak" / "client.py"

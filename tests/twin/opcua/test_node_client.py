@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.running import Running
-from twin._examples import DEMO_PRESS
+from twin.examples import DEMO_PRESS
 
 
 @pytest.mark.timeout(120)

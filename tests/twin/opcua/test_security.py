@@ -8,14 +8,14 @@ import pytest
 from asyncua import Client, Server, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
-from twin._errors import InputError
-from twin._examples import DEMO_PRESS, EXAMPLES
+from twin.errors import InputError
+from twin.examples import DEMO_PRESS, EXAMPLES
 from twin.gateway._hub import Hub
-from twin.gateway._link import Setup
-from twin.gateway._users import Users
+from twin.gateway.link import Setup
 from twin.gateway.opcua import serve
 from twin.gateway.opcua._certificates import Certificates
 from twin.gateway.opcua._forming import Companions
+from twin.gateway.users import Users
 from twin.settings import Site, load_site
 
 

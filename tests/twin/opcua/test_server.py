@@ -8,11 +8,11 @@ import pytest_asyncio
 from asyncua import Client, ua
 
 from drivers import now
-from twin._examples import DEMO_PRESS
+from twin.examples import DEMO_PRESS
 from twin.gateway._hub import Hub
-from twin.gateway._link import Reply, Served, Setup
-from twin.gateway._users import Role, Users
+from twin.gateway.link import Reply, Served, Setup
 from twin.gateway.opcua import serve
+from twin.gateway.users import Role, Users
 from twin.messages import CommandError
 from twin.settings import Site, parse_press
 from twin.testing import Rig

@@ -1,9 +1,9 @@
 """Teaching over OPC UA."""
 
 from tests.twin.opcua.test_server import Plant, call
-from twin._examples import DEMO_PRESS
-from twin.gateway._users import Role, Users
+from twin.examples import DEMO_PRESS
 from twin.gateway.opcua import serve
+from twin.gateway.users import Role, Users
 from twin.testing import Rig
 
 

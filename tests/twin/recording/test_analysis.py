@@ -8,10 +8,10 @@ from mcap.writer import Writer
 
 from tests.twin.core.signals import demo_samples, demo_with, raised, rippled, shift, without
 from tests.twin.recording.runs import WALL, LiveRun, live_batches, taught
-from twin._errors import InputError
 from twin.analysis import Analysis
 from twin.analysis._judge import Judge
 from twin.core import Acknowledge, Kind, Level, ResetCounters, SetUp, UseBaseline, merged
+from twin.errors import InputError
 from twin.logs import Columns, open_log
 from twin.settings import parse_press
 

@@ -15,9 +15,9 @@ from mcap.reader import make_reader
 from drivers import DeviceStatus, Samples
 from tests.twin.core.signals import demo_samples, profile, raised, rippled, shift, steady
 from tests.twin.recording.runs import WALL, LiveRun, live_batches, wait_until
-from twin._errors import InputError
 from twin.analysis import Analysis
 from twin.core import Acknowledge, Batch, Condition, Kind, Level, Report, ResetCounters, SetTurn, SetUp
+from twin.errors import InputError
 from twin.logs import open_log
 from twin.recording import Recording
 from twin.recording._codec import Entry, decode, encode

@@ -12,13 +12,13 @@ import pytest
 from tests.running import Running, wait_for
 from tests.twin.core.signals import demo_samples, raised, shift, steady
 from tests.twin.runtime.scripted import Scripted
-from twin._examples import DEMO_PRESS
-from twin._supervisor import Supervisor
 from twin.core import merged
+from twin.examples import DEMO_PRESS
 from twin.runtime import Twin
 from twin.runtime._gateway import Gateway
 from twin.runtime._outbox import Outbox
 from twin.settings import Site
+from twin.supervisor import Supervisor
 
 
 @pytest.fixture(scope="module")

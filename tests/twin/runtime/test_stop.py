@@ -18,10 +18,10 @@ from tests.twin.core.signals import (
     without,
 )
 from tests.twin.runtime.scripted import Scripted, play, site_at
-from twin._supervisor import Supervisor
 from twin.core import Acknowledge, Batch, Change, Condition, Core, Kind, Report, SetUp
 from twin.runtime._stop import StopRequest, open_angles
 from twin.store import History
+from twin.supervisor import Supervisor
 
 
 class Brake:

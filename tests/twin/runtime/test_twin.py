@@ -6,8 +6,8 @@ import pytest
 
 from tests.twin.core.signals import demo_samples, raised, shift, steady, without
 from tests.twin.runtime.scripted import Scripted, play, site_at
-from twin._errors import InputError
 from twin.core import Acknowledge, Batch, Core, Kind, ResetCounters, SetTurn, SetUp, Verdict
+from twin.errors import InputError
 from twin.messages import CommandError, InjectFault, SelectJob, Teach
 from twin.runtime import Twin
 from twin.runtime._load import Load

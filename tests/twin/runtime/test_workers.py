@@ -13,8 +13,6 @@ from drivers import Driver, Samples, now
 from tests.twin.core.signals import changes, demo_samples, raised, shift, steady
 from tests.twin.runtime.scripted import Scripted, play, site_at
 from tests.twin.wired import one_sensor
-from twin._supervisor import Supervisor
-from twin._text import printable
 from twin.core import Acknowledge, Batch, Change, Kind, Teacher, merged
 from twin.messages import CommandError, InjectFault, SelectJob, Teach
 from twin.recording import Recorder, Recording
@@ -23,6 +21,8 @@ from twin.runtime import DeviceSource, Twin
 from twin.runtime._terminal import Terminal
 from twin.settings import Site, parse_press
 from twin.store import History, Jobs, Store
+from twin.supervisor import Supervisor
+from twin.text import printable
 
 LATIN_1 = "geprüft".encode("latin-1").decode(errors="surrogateescape")
 HARMFUL = {

@@ -10,8 +10,8 @@ from drivers import ENCODER, DeviceStatus, Samples
 from tests.twin.core.signals import RPM, encoder
 from twin.core import Batch
 from twin.gateway._hub import Hub
-from twin.gateway._link import Reply, Served, Setup
-from twin.gateway._users import Role, Users
+from twin.gateway.link import Reply, Served, Setup
+from twin.gateway.users import Role, Users
 from twin.gateway.web import serve
 from twin.messages import CommandError
 from twin.runtime import Twin

@@ -7,8 +7,8 @@ import aiohttp
 import pytest
 
 from tests.twin.web.bench import Machine, add_users, bench
-from twin._errors import InputError
-from twin.gateway._users import Users
+from twin.errors import InputError
+from twin.gateway.users import Users
 from twin.gateway.web import _sessions
 from twin.settings import load_site
 

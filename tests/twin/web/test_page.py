@@ -14,11 +14,11 @@ from tests.conftest import ROOT
 from tests.running import Running
 from tests.twin.core.signals import RPM
 from tests.twin.web.bench import Machine, add_users, bench, renamed
-from twin._examples import DEMO_PRESS
-from twin.cli._simulation import simulated_source
 from twin.core import Condition, Kind, Report
+from twin.examples import DEMO_PRESS
 from twin.gateway._hub import PressView
 from twin.gateway.web._drawing import description
+from twin.rig import simulated_source
 from twin.settings import load_press, parse_press
 
 CAUSES = (

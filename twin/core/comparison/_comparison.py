@@ -2,7 +2,7 @@
 
 import math
 
-from twin._compiled import Table, read, table
+from twin.compiled import Table, read, table
 from twin.core._baseline import Baseline
 from twin.core._grid import StrokeGrid
 from twin.core.comparison._deviation import Compared, Sensor, compare

@@ -2,7 +2,7 @@
 
 import math
 
-from twin._compiled import Row, Table, kernel, step
+from twin.compiled import Row, Table, kernel, step
 from twin.core._baseline import SCATTER_SIGMAS
 from twin.core._results import Status
 from twin.core.comparison._jitter import Jitter, follow_jitter

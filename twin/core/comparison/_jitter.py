@@ -5,7 +5,7 @@ A fault moves neighbouring samples alike. Jitter makes them zigzag, the more so 
 
 import math
 
-from twin._compiled import Row, step
+from twin.compiled import Row, step
 
 _MEMORY = 1 - 1 / 256  # several strokes of a slow sensor; a part of one for a fast sensor
 _YOUTH = 24.0  # an estimate from n triples is multiplied by 1 + this/n², much as Student's t would

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinematics import Law
-from twin._compiled import Row, Table, step, table
+from twin.compiled import Row, Table, step, table
 from twin.core._grid import BINS, StrokeGrid
 from twin.core.shaft import Curve, curve_at, tabulated
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twin._compiled import Row, Table, array, step, table
+from twin.compiled import Row, Table, array, step, table
 from twin.core._baseline import Baseline
 from twin.core._grid import BINS, StrokeGrid
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kinematics import Floats
-from twin._compiled import Table, kernel, table
+from twin.compiled import Table, kernel, table
 from twin.core._grid import visible_turns
 from twin.core.comparison._pattern import Geometry, law_at, locate
 from twin.core.shaft import Aligned, Drive, Shaft, Span, main_shaft

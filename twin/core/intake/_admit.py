@@ -5,7 +5,7 @@ from math import tau
 
 from drivers import Quality
 from kinematics import Floats
-from twin._compiled import Table, kernel, step
+from twin.compiled import Table, kernel, step
 from twin.core.intake._queues import Queue, Sample
 from twin.core.intake._repeats import mark_repeat
 

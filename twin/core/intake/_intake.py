@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers import ENCODER, Samples
-from twin._compiled import Table, array, kernel, step, table, widened
+from twin.compiled import Table, array, kernel, step, table, widened
 from twin.core._inputs import Batch
 from twin.core.intake._admit import admit
 from twin.core.intake._queues import Queue, Sample

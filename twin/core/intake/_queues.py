@@ -1,6 +1,6 @@
 """The samples that wait, and what is known of each channel."""
 
-from twin._compiled import Row
+from twin.compiled import Row
 
 
 class Sample(Row):

@@ -3,7 +3,7 @@
 import math
 from math import tau
 
-from twin._compiled import step
+from twin.compiled import step
 from twin.core.intake._queues import Queue, Sample
 
 USUAL_COUNT = tau / 4096

@@ -4,7 +4,7 @@ import math
 from collections import Counter, deque
 
 from drivers import ENCODER
-from twin._compiled import Table, table
+from twin.compiled import Table, table
 from twin.core._events import Event, Events
 from twin.core._reasons import Reason
 from twin.core._results import Condition, Kind, Status, Stroke

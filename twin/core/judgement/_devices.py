@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from drivers import DeviceStatus
 from kinematics import Integers
-from twin._compiled import Row, Table, kernel, step, table
+from twin.compiled import Row, Table, kernel, step, table
 from twin.core._events import HEARD, SILENT, Event, Events, note
 from twin.core._results import Condition, Kind
 from twin.core.comparison import Compared

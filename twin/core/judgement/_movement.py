@@ -3,7 +3,7 @@
 import math
 
 from kinematics import Integers
-from twin._compiled import Row, Table, kernel, step
+from twin.compiled import Row, Table, kernel, step
 from twin.core._events import MOVED, Event, note
 from twin.core._results import Status
 from twin.core.comparison import Compared

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kinematics import Floats, Integers
-from twin._compiled import Row, Table, array, kernel, step, table
+from twin.compiled import Row, Table, array, kernel, step, table
 from twin.core._events import HALTED, SPEED_CLEARED, SPEED_RAISED, Event, Events, note
 from twin.core._results import Condition, Kind, Stop
 from twin.core.intake import Queue

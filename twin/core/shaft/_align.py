@@ -2,7 +2,7 @@
 
 import math
 
-from twin._compiled import Row, Table, kernel, step
+from twin.compiled import Row, Table, kernel, step
 from twin.core.intake import NEIGHBOURS, USUAL_COUNT, Queue, Sample, first_from
 from twin.core.shaft._estimate import Estimate, estimate_at, knots_before
 from twin.core.shaft._fit import Knot

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kinematics import Floats
-from twin._compiled import Row, Table, step, table
+from twin.compiled import Row, Table, step, table
 
 _MOST_PIECES = 1 << 16  # a function with corners never meets the error asked for
 

@@ -8,7 +8,7 @@ import math
 from math import tau
 from typing import NamedTuple
 
-from twin._compiled import Table, step
+from twin.compiled import Table, step
 from twin.core.shaft._fit import Knot, fit_parabola
 from twin.core.shaft._unwrap import Path, Point
 

@@ -3,7 +3,7 @@
 import math
 from math import tau
 
-from twin._compiled import Row, Table, step
+from twin.compiled import Row, Table, step
 from twin.core.shaft._unwrap import Point
 
 _EVEN_TIMING = 20e-6  # seconds; samples timed better than this all weigh the same

@@ -5,7 +5,7 @@ from math import tau
 from typing import NamedTuple
 
 from drivers import Quality
-from twin._compiled import Row, Table, kernel, step
+from twin.compiled import Row, Table, kernel, step
 from twin.core._results import Status
 from twin.core.intake import Queue, Sample
 from twin.core.shaft._curve import Curve, curve_at, tabulated

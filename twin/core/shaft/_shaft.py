@@ -2,7 +2,7 @@
 
 import math
 
-from twin._compiled import Table, kernel, read, table, widened
+from twin.compiled import Table, kernel, read, table, widened
 from twin.core.intake import Intake, Queue, Sample
 from twin.core.shaft._align import Aligned, Span, align
 from twin.core.shaft._estimate import knots_before, place_knots

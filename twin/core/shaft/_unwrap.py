@@ -4,7 +4,7 @@ import math
 from math import pi, tau
 
 from drivers import Quality
-from twin._compiled import Row, Table, step
+from twin.compiled import Row, Table, step
 from twin.core.intake import Queue, Sample, shortest
 
 _GOOD = Quality.GOOD.value

@@ -8,7 +8,7 @@ So the samples need only be rightly spaced: by the encoder's angle, or by their 
 import math
 from typing import NamedTuple
 
-from twin._compiled import Table, step
+from twin.compiled import Table, step
 from twin.core._reasons import Reason
 from twin.core._results import DEAD_CENTRE_SIGMAS
 from twin.core.comparison import Geometry, law_at

@@ -1,6 +1,6 @@
 """Conditions that count only once they have lasted."""
 
-from twin._compiled import Row, step
+from twin.compiled import Row, step
 
 
 class Run(Row):

@@ -3,7 +3,7 @@
 import math
 
 from kinematics import Floats, Integers
-from twin._compiled import Row, Table, kernel, step
+from twin.compiled import Row, Table, kernel, step
 from twin.core._events import OVER_LIMIT, STROKE, Event, note
 from twin.core._results import Status
 from twin.core.comparison import Compared, Geometry, TaughtBin, locate

@@ -2,7 +2,7 @@
 
 import math
 
-from twin._compiled import step
+from twin.compiled import step
 from twin.core.comparison import Geometry, law_at
 from twin.core.strokes._bottom_fit import (
     ENOUGH_POINTS,

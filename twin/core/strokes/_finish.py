@@ -2,7 +2,7 @@
 
 import math
 
-from twin._compiled import Row, Table, step
+from twin.compiled import Row, Table, step
 from twin.core._baseline import SPEED_MARGIN
 from twin.core._grid import BINS
 from twin.core.comparison import Geometry, TaughtBin, law_at, taught_at

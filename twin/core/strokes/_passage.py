@@ -2,7 +2,7 @@
 
 import math
 
-from twin._compiled import Row, Table, step
+from twin.compiled import Row, Table, step
 from twin.core._grid import BINS
 from twin.core._results import Status
 from twin.core.comparison import Compared

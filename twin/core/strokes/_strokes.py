@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from twin._compiled import Table, array, read, table
+from twin.compiled import Table, array, read, table
 from twin.core._baseline import SCATTER_SIGMAS, Baseline
 from twin.core._events import Events
 from twin.core._grid import BINS, StrokeGrid

@@ -5,7 +5,6 @@ from math import tau
 
 import numpy as np
 
-from twin._errors import InputError
 from twin.core._baseline import Baseline, SlideBaseline, geometry_of
 from twin.core._grid import StrokeGrid, visible_turns
 from twin.core._reasons import Reason
@@ -14,6 +13,7 @@ from twin.core.teaching._absorbed import Learnt, Summary, summarise
 from twin.core.teaching._learn import FEWEST_STROKES, evaluate, joined, learn, without_strays
 from twin.core.teaching._steadiness import PressChange, change_of
 from twin.core.teaching._taught_strokes import StrokeTable, TaughtStrokes
+from twin.errors import InputError
 from twin.settings import Press
 
 _PATIENCE = 4  # a live teach-in ends after this many times its strokes, even if few showed a dead centre

@@ -13,8 +13,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from twin._errors import InputError
-from twin._text import write_text
+from twin.errors import InputError
+from twin.text import write_text
 
 _PEM = serialization.Encoding.PEM
 _MOST_REJECTED = 100

@@ -10,7 +10,7 @@ from asyncua import ua
 from asyncua.common.xmlexporter import XmlExporter
 
 from twin.gateway._hub import Hub
-from twin.gateway._link import Served, Setup
+from twin.gateway.link import Served, Setup
 from twin.gateway.opcua._server import build
 from twin.gateway.opcua.stack import Space
 from twin.settings import Press, Site

@@ -10,8 +10,7 @@ from typing import Any
 
 from asyncua import ua
 
-from twin.gateway.opcua.stack import Space
-from twin.gateway.opcua.stack._events import EventFilter
+from twin.gateway.opcua.stack import EventFilter, Space
 
 _PAGE = 1000
 _MOST_CONTINUATIONS = 32

@@ -13,9 +13,8 @@ from importlib.metadata import version
 from asyncua import ua
 
 from drivers import now
-from twin._errors import InputError
+from twin.errors import InputError
 from twin.gateway._hub import Hub
-from twin.gateway._users import Role, Users
 from twin.gateway.opcua._certificates import Certificates
 from twin.gateway.opcua._forming import Companions
 from twin.gateway.opcua._history import Historian
@@ -23,6 +22,7 @@ from twin.gateway.opcua._press import PressNodes
 from twin.gateway.opcua._streams import declare_structures
 from twin.gateway.opcua._strokes import declare_stroke_event
 from twin.gateway.opcua.stack import Caller, Stack
+from twin.gateway.users import Role, Users
 from twin.settings import Site
 
 log = logging.getLogger(__name__)

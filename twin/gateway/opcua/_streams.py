@@ -13,8 +13,7 @@ from asyncua import ua
 from kinematics import Floats, Motion
 from twin.core import ShaftTrack, SlideTrack, Stroke
 from twin.gateway.opcua._quantities import Ids, Kind
-from twin.gateway.opcua.stack import Space, Tag
-from twin.gateway.opcua.stack._tag import ticks
+from twin.gateway.opcua.stack import Space, Tag, ticks
 from twin.messages import Update
 from twin.settings import Press
 from twin.values import OF_SENSOR_SAMPLE, OF_SHAFT_SAMPLE, OF_TRACE, Subject, Value

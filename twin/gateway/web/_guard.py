@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from twin.settings._site_http import HttpSettings
+from twin.settings import HttpSettings
 
 _HEADERS = {
     "Content-Security-Policy": (

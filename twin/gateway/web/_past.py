@@ -7,7 +7,7 @@ from collections.abc import Callable
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from twin._errors import InputError
+from twin.errors import InputError
 from twin.gateway._hub import Hub
 from twin.gateway.web import _json
 from twin.gateway.web._bodies import press_of, whole_number

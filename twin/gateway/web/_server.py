@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from aiohttp import web
 
-from twin._errors import InputError
+from twin.errors import InputError
 from twin.gateway._hub import Hub
 from twin.gateway.web._actions import actions
 from twin.gateway.web._guard import add_headers, guard

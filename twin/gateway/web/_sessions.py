@@ -8,9 +8,9 @@ from aiohttp import web
 from pydantic import BaseModel, TypeAdapter
 
 from drivers import now
-from twin._errors import InputError
+from twin.errors import InputError
 from twin.gateway._hub import PressView
-from twin.gateway._users import Role, Users
+from twin.gateway.users import Role, Users
 from twin.gateway.web._bodies import body
 from twin.gateway.web._guard import is_local, is_loopback, is_private
 from twin.settings import Site

@@ -16,7 +16,7 @@ from twin.gateway.opcua.stack._events import SERVER, Event
 from twin.gateway.opcua.stack._loading import speed_up
 from twin.gateway.opcua.stack._space import Space
 from twin.gateway.opcua.stack._subscriptions import Subscription, revise
-from twin.settings._site_opcua import OpcuaSettings
+from twin.settings import OpcuaSettings
 
 _REFRESH = {
     ua.NodeId(ua.ObjectIds.ConditionType_ConditionRefresh),

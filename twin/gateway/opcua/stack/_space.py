@@ -5,7 +5,7 @@ from typing import Any
 
 from asyncua import Server, ua
 
-from twin._errors import InputError
+from twin.errors import InputError
 from twin.gateway.opcua.stack._tag import Tag
 
 Ids = ua.ObjectIds

@@ -13,7 +13,7 @@ from asyncua.server.internal_subscription import InternalSubscription
 from twin.gateway.opcua.stack._items import DataItem, EventItem, Item
 from twin.gateway.opcua.stack._space import Space
 from twin.gateway.opcua.stack._tag import Tag
-from twin.settings._site_opcua import OpcuaSettings
+from twin.settings import OpcuaSettings
 
 _FASTEST, _SLOWEST = 1.0, 60_000.0  # publishing intervals, in ms
 _MOST_UNACKNOWLEDGED = 50

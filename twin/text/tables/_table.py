@@ -5,13 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from kinematics import Floats
-from twin._errors import InputError
-from twin.logs._columns import listed
-from twin.logs._layout import find_layout
-from twin.logs._lines import TextFile
-from twin.logs._names import factor_of
-from twin.logs._quality import DataQuality
-from twin.logs._rows import BLOCK_ROWS, RowReader
+from twin.errors import InputError
+from twin.text.tables._layout import find_layout, listed
+from twin.text.tables._lines import TextFile
+from twin.text.tables._names import factor_of
+from twin.text.tables._rows import BLOCK_ROWS, RowCounts, RowReader
 
 _EXAMPLES = {"rad": "angle (deg)", "m": "position (mm)", "s": "time (s)"}
 _MOST_ROWS = 1_000_000
@@ -35,14 +33,14 @@ def read_columns(path: Path, si_units: tuple[str, ...]) -> tuple[Floats, ...]:
         column, factor = fitting[si_units[:place].count(si_unit)]
         columns.append(column)
         factors.append(factor)
-    quality = DataQuality("")
+    counts = RowCounts()
     blocks = [np.empty((len(columns), 0))]
-    for block in RowReader(layout, columns, quality).blocks(BLOCK_ROWS):
+    for block in RowReader(layout, columns, counts).blocks(BLOCK_ROWS):
         blocks.append(block[:, ~np.isnan(block).all(axis=0)])
-        if quality.rows > _MOST_ROWS:
+        if counts.rows > _MOST_ROWS:
             raise InputError(f"{path}: more than the limit of {_MOST_ROWS:,} rows")
-    if quality.unreadable_rows:
-        raise InputError(f"{path}: cannot read {quality.first_unreadable}")
+    if counts.unreadable_rows:
+        raise InputError(f"{path}: cannot read {counts.first_unreadable}")
     values = np.concatenate(blocks, axis=1)
     for row, place in np.argwhere(np.isnan(values.T))[:1]:
         raise InputError(f"{path}: row {row + 1} of the table has no value in column {columns[place]}")

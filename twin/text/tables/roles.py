@@ -1,6 +1,6 @@
 """What a column's name says that it holds."""
 
-from twin.logs._names import words
+from twin.text.tables._names import words
 
 TIME = {"time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", "temps", "tiempo", "tempo"}
 ANGLE = {"angle", "encoder", "winkel", "kurbelwinkel", "drehwinkel", "drehgeber", "theta", "phi", "angolo"}

@@ -8,11 +8,10 @@ from pathlib import Path
 
 from drivers import DeviceStatus, now
 from sim import Feed, Scenario, SimulatedPress
-from twin._errors import InputError
 from twin.core import Batch
+from twin.errors import InputError
 from twin.runtime import Pace, live_wall_offset
-from twin.settings import Press
-from twin.settings._files import load
+from twin.settings import Press, load
 
 ScenarioLike = Scenario | Path | str | None
 

@@ -6,7 +6,7 @@ import unicodedata
 from datetime import UTC, datetime
 from enum import Enum
 
-from twin.logs._names import is_unit, plain
+from twin.text.tables._names import is_unit, plain
 
 DAY = 86_400.0
 _NO_VALUE = {"", "-", "--", "---", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "eof"}

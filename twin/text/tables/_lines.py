@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from twin._errors import InputError
-from twin._text import detect_encoding
+from twin.errors import InputError
+from twin.text import detect_encoding
 
 LONGEST_LINE = 65_536
 _NOT_TEXT = {

@@ -6,8 +6,8 @@ import numpy as np
 
 from drivers import ENCODER
 from sim import Feed
-from twin._errors import InputError
-from twin.cli._simulation import ScenarioLike, simulated_press
+from twin.errors import InputError
+from twin.rig._simulation import ScenarioLike, simulated_press
 from twin.settings import Press
 
 _ROWS_AT_ONCE = 20_000

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from twin._units import unit_factor
+from twin.units import unit_factor
 
 COUNTS = "counts"
 

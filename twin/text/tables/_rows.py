@@ -3,26 +3,34 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from kinematics import Floats
-from twin.logs._cells import Content, clock, content, is_blank, number, seconds_after, split
-from twin.logs._layout import Column, Layout
-from twin.logs._lines import Block
-from twin.logs._names import factor_of, plain
-from twin.logs._quality import DataQuality
+from twin.text.tables._cells import Content, clock, content, is_blank, number, seconds_after, split
+from twin.text.tables._layout import Column, Layout
+from twin.text.tables._lines import Block
+from twin.text.tables._names import factor_of, plain
 
 BLOCK_ROWS = 40_000
 _MOST_CHARACTERS = 4_000_000
 
 
+@dataclass(kw_only=True)
+class RowCounts:
+    rows: int = 0
+    unreadable_rows: int = 0
+    first_unreadable: str = ""
+    """The line and the cell, for a message."""
+
+
 class RowReader:
     """Reads some of a file's columns. What is empty or cannot be read becomes NaN."""
 
-    def __init__(self, layout: Layout, columns: Sequence[Column], quality: DataQuality) -> None:
-        self._layout, self._columns, self._quality = layout, columns, quality
+    def __init__(self, layout: Layout, columns: Sequence[Column], counts: RowCounts) -> None:
+        self._layout, self._columns, self._counts = layout, columns, counts
         self._readers = [_reader(column) for column in columns]
         self._marks = {column.decimal for column in columns if column.content is Content.NUMBER}
         self.read = 0.0
@@ -37,7 +45,7 @@ class RowReader:
             if values is None:
                 values = self._cell_by_cell(block)
             self.read = block.read
-            self._quality.rows += values.shape[1]
+            self._counts.rows += values.shape[1]
             if values.shape[1]:
                 yield values
 
@@ -121,8 +129,8 @@ class RowReader:
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._columns)).T.copy()
 
     def _unreadable(self, where: str) -> None:
-        self._quality.unreadable_rows += 1
-        self._quality.first_unreadable = self._quality.first_unreadable or where
+        self._counts.unreadable_rows += 1
+        self._counts.first_unreadable = self._counts.first_unreadable or where
 
 
 def _reader(column: Column) -> Callable[[str], float]:

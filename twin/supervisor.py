@@ -9,7 +9,7 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from twin._text import printable
+from twin.text import printable
 
 log = logging.getLogger("hypotwin")
 

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from twin.logs import _roles as roles
-from twin.logs._cells import VALUES, Content, content, number
-from twin.logs._names import is_unit, split_unit
+from twin.text.tables import roles
+from twin.text.tables._cells import VALUES, Content, content, number
+from twin.text.tables._names import is_unit, split_unit
 
 Rows = list[list[str]]
 

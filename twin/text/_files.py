@@ -1,4 +1,4 @@
-"""Text as people save it and clients send it."""
+"""Encodings, small files read and written whole, and text made safe to show."""
 
 import codecs
 import os
@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from twin._errors import InputError
+from twin.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,8 +9,8 @@ import tomlkit
 from drivers import ENCODER
 from sim import LivePlant
 from sim.emulators import Emulator, controller_for, emulator_for, serve_on_pty, serve_on_serial, serve_on_tcp
-from twin._errors import InputError
-from twin.cli._simulation import ScenarioLike, simulated_press
+from twin.errors import InputError
+from twin.rig._simulation import ScenarioLike, simulated_press
 from twin.settings import Press, parse_press
 
 _LASER_RANGES = (0.05, 0.1, 0.2, 0.5)

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeVar
 
-from twin._errors import InputError
-from twin.logs._cells import VALUES, Content, content, date, number, split
-from twin.logs._headers import Heading, find_heading
-from twin.logs._lines import TextFile
-from twin.logs._names import split_unit
+from twin.errors import InputError
+from twin.text.tables._cells import VALUES, Content, content, date, number, split
+from twin.text.tables._headers import Heading, find_heading
+from twin.text.tables._lines import TextFile
+from twin.text.tables._names import split_unit
 
 Vote = TypeVar("Vote")
 MOST_COLUMNS = 1024
@@ -45,6 +46,11 @@ class Layout:
     fewest: int
     """Cells in the shortest row that can be trusted."""
     line_length: float
+
+
+def listed(columns: Sequence[Column]) -> str:
+    shown = [str(column) for column in columns if column.header or column.content is not Content.BLANK]
+    return ", ".join(shown[:30]) + (f" and {len(shown) - 30} more" if len(shown) > 30 else "")
 
 
 def find_layout(file: TextFile, decimal: str | None = None) -> Layout:

@@ -8,8 +8,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from twin._errors import InputError
-from twin._text import read_text, write_text
+from twin.errors import InputError
+from twin.text import read_text, write_text
 
 _FORMAT, _VERSION = "hypotwin-users", 1
 _COST = {"n": 2**14, "r": 8, "p": 1}

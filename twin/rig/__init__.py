@@ -1,0 +1,15 @@
+"""The simulator wired to a press file: as a twin's source, behind emulated devices, or as a log."""
+
+from twin.rig._emulation import Emulation
+from twin.rig._log import write_log
+from twin.rig._simulation import Handles, ScenarioLike, SimulatedSource, simulated_press, simulated_source
+
+__all__ = [
+    "Emulation",
+    "Handles",
+    "ScenarioLike",
+    "SimulatedSource",
+    "simulated_press",
+    "simulated_source",
+    "write_log",
+]
