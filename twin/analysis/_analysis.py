@@ -10,7 +10,6 @@ from twin.analysis._judge import Judge, Step
 from twin.analysis._slides import SlideSummary
 from twin.core import Baseline, Kind, Level, Reason, Status
 from twin.logs import Log
-from twin.settings import channel_name
 
 _FEW_REPEATS = 10  # so many can come from a hiccup of the logger
 REASONS = {
@@ -45,7 +44,7 @@ class Analysis:
         self.slides = [self._slides[slide] for slide in sorted(self._slides)]
         self.findings, self.jobs, self._notes = judge.findings, judge.jobs, judge.notes
         self._notes += [
-            f"The {channel_name(channel)}'s values are held from row to row, as by a controller's scan: "
+            f"The {channel.name}'s values are held from row to row, as by a controller's scan: "
             f"{count:,} repeats were left out."
             for channel, count in judge.repeated.items()
             if count > _FEW_REPEATS

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
+from drivers import Channel
 from twin.core import Alarm, Baseline, Batch, Core, Finding, Report, Results, UseBaseline
 from twin.logs import Log, Run
 from twin.settings import Press
@@ -29,7 +30,7 @@ class Judge:
         self.jobs: list[str] = []
         """The baselines that were used."""
         self.notes: list[str] = []
-        self.repeated: Counter[int] = Counter()
+        self.repeated: Counter[Channel] = Counter()
         """By channel, the values that were only held."""
 
     @property
@@ -50,7 +51,7 @@ class Judge:
                 yield Step(core.feed(batch), run.shift, standing)
                 standing = ()
             yield Step(core.finish(), run.shift)
-            self.repeated.update(core.repeated_samples)
+            self.repeated.update({Channel(number): count for number, count in core.repeated_samples.items()})
             for finding in core.findings_seen():
                 key = finding.cause, finding.slide, finding.point
                 if key not in self._findings or finding.effect > self._findings[key].effect:

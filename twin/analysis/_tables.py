@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from drivers import ENCODER, Quality, Samples
+from drivers import Channel, Quality, Samples
 from kinematics import Floats
 from twin.analysis._judge import Judge
+from twin.channels import naming
 from twin.core import Baseline
 from twin.logs import Log
-from twin.values import DEGREE, MM, OF_ALARM_EVENT, OF_SENSOR_SAMPLE, OF_STROKE, Subject, Value
+from twin.values import OF_ALARM_EVENT, OF_SENSOR_SAMPLE, OF_STROKE, Subject, Value
 
 Block = dict[str, NDArray[Any]]
 """Columns by header. What is not known is NaN."""
@@ -22,31 +23,29 @@ _TYPES: dict[str, type] = {"Double": np.float64, "Boolean": np.bool_, "String": 
 
 def samples(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
     """Raw readings, a row for each time, as `analyze` reads them. Flagged ones are left out."""
-    held: dict[int, Floats] = {channel: np.empty((2, 0)) for channel in log.press.channels}
+    held: dict[Channel, Floats] = {channel: np.empty((2, 0)) for channel in log.press.channels}
     for batch in log.batches():
         for block in batch.samples:
-            if block.channel in held:
-                held[block.channel] = np.concatenate([held[block.channel], _readings(block)], axis=1)
+            if (channel := Channel(block.channel)) in held:
+                held[channel] = np.concatenate([held[channel], _readings(block, channel)], axis=1)
         # A slower line may still bring samples from before the batch's end.
         yield _wide(held, -math.inf if batch.now is None else batch.now - 2 * log.press.monitor.stale_after)
     yield _wide(held, math.inf)
 
 
-def _readings(block: Samples) -> Floats:
+def _readings(block: Samples, channel: Channel) -> Floats:
     block = block[block.quality == Quality.GOOD]
-    if block.channel != ENCODER:
-        return np.array([block.time, block.value * MM.per_si])
     turns = 0 if block.turn is None else block.turn
-    return np.array([block.time, block.value * DEGREE.per_si + turns * 360.0])
+    return np.array([block.time, block.value * naming(channel).per_si + turns * 360.0])
 
 
-def _wide(held: dict[int, Floats], until: float) -> Block:
+def _wide(held: dict[Channel, Floats], until: float) -> Block:
     due = {channel: rows[:, rows[0] < until] for channel, rows in held.items()}
     held.update({channel: rows[:, rows[0] >= until] for channel, rows in held.items()})
     time = np.unique(np.concatenate([rows[0] for rows in due.values()]))
     table = {"time (s)": time}
     for channel, rows in due.items():
-        column = table[f"slide {channel} (mm)" if channel else "angle (deg)"] = np.full(time.size, np.nan)
+        column = table[naming(channel).header] = np.full(time.size, np.nan)
         column[time.searchsorted(rows[0])] = rows[1]
     return table
 

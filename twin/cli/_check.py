@@ -25,6 +25,7 @@ def check(press: PressArgument, site: SiteOption = None, as_json: JsonOption = F
 
 
 def _describe(press: "Press") -> dict[str, Any]:
+    from drivers import ENCODER, Channel
     from kinematics import SliderCrank, SphericalHypocycloid
 
     law = press.law
@@ -42,13 +43,13 @@ def _describe(press: "Press") -> dict[str, Any]:
         "encoder_turns": press.encoder_turns,
         "drive_stages": len(press.drive.stages),
         "drive_ratio": float(press.drive.ratio),
-        "encoder": wiring.get(0, "no driver"),
+        "encoder": wiring.get(ENCODER, "no driver"),
         "tolerance_mm": press.monitor.tolerance * 1e3,
         "slides": [
             {
                 "slide": slide,
                 "azimuth_deg": degrees(azimuth),
-                "sensor": wiring.get(slide, "no driver") if slide in press.sensors else None,
+                "sensor": wiring.get(Channel.sensor(slide), "no driver") if slide in press.sensors else None,
                 "blows": [{"angle_deg": degrees(b.angle), "point": b.point} for b in law.blows_of(slide)],
             }
             for slide, azimuth in enumerate(stations, 1)

@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from drivers import ENCODER, driver_names
+from drivers import ENCODER, Channel, Quantity, driver_names
 from twin.errors import InputError
 from twin.settings import Device, Wiring, devices_of, find_driver, load_press
 
@@ -22,8 +22,8 @@ def devices_to_probe(
     if driver is None:
         raise InputError(f"--driver: missing; use one of {', '.join(driver_names())}")
     table = dict(map(_key_and_value, keys))
-    is_encoder = "angle" in find_driver(driver, "--driver").measures and "scale" not in table
-    wiring = Wiring(ENCODER if is_encoder else 1, driver, driver, port, table, ())
+    is_encoder = Quantity.ANGLE in find_driver(driver, "--driver").measures and "scale" not in table
+    wiring = Wiring(ENCODER if is_encoder else Channel.sensor(1), driver, driver, port, table, ())
     return list(devices_of([wiring], "--set"))
 
 

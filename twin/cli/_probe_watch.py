@@ -11,7 +11,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from drivers import ENCODER, DeviceError, Quality, Reader, Samples, driver_named, now
+from drivers import Channel, DeviceError, Quality, Reader, Samples, driver_named, now
+from twin.channels import naming
 from twin.cli._common import console
 from twin.settings import Device
 
@@ -20,12 +21,12 @@ Report = dict[str, Any]
 
 class _Probe:
     def __init__(self, device: Device) -> None:
-        self._device, self.reader = device, Reader(device.driver, device.port, device.channels)
+        self._device, self.reader = device, Reader(device.driver, device.port, device.options)
         self._latest: dict[int, Samples] = {}
         self._ranges: dict[int, tuple[float, float]] = {}
         self._survey: dict[str, dict[str, str]] = {}
         with suppress(DeviceError):  # the reader meets the same trouble, and says so
-            self._survey = driver_named(device.driver)(device.port, device.channels).survey()
+            self._survey = driver_named(device.driver)(device.port, device.options).survey()
 
     def report(self) -> Report:
         for block in self.reader.drain():
@@ -54,12 +55,15 @@ class _Probe:
         }
 
     def _channel(self, block: Samples) -> Report:
-        unit, factor = ("deg", 180 / math.pi) if block.channel == ENCODER else ("mm", 1e3)
+        channel = Channel(block.channel)
+        unit, factor = naming(channel).unit, naming(channel).per_si
         low, high = self._ranges.get(block.channel, (math.nan, math.nan))
         quality = "stale" if now() - block.time[-1] > 0.5 else Quality(block.quality[-1]).name.lower()
         reading = block.value[-1] if quality in ("good", "unreferenced") else math.nan
         return {
-            "slide": block.channel or None,
+            "name": naming(channel).label,
+            "unit": unit,
+            "slide": channel.slide,
             f"reading_{unit}": float(reading * factor),
             f"least_{unit}": float(low * factor),
             f"most_{unit}": float(high * factor),
@@ -97,7 +101,7 @@ def _shown(report: Report) -> RenderableType:
         *(f"  {name.replace('_', ' ')}: {text}" for name, text in report["details"].items()),
     ]
     for channel in report["channels"]:
-        name, unit = (f"slide {channel['slide']}", "mm") if channel["slide"] else ("encoder", "deg")
+        name, unit = channel["name"], channel["unit"]
         values = (channel[f"{key}_{unit}"] for key in ("reading", "least", "most"))
         reading, low, high = ("-" if math.isnan(value) else f"{value:.3f}" for value in values)
         lines.append(

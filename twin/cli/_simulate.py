@@ -79,11 +79,14 @@ def simulate(
 
 
 def _real_ports(pairs: list[str], press: "Press") -> dict[int, str]:
-    ports = {}
+    from twin.channels import naming
+
+    channels = {naming(channel).label.removeprefix("slide "): channel for channel in press.channels}
+    ports: dict[int, str] = {}
     for pair in pairs:
         name, _, port = pair.partition("=")
-        channel = 0 if name == "encoder" else int(name) if name.isdecimal() and int(name) else -1
-        if not port or channel not in press.channels:
+        channel = channels.get(str(int(name)) if name.isdecimal() else name)
+        if not port or channel is None:
             raise InputError(f"--serial: {pair!r} must be encoder=PORT, or N=PORT for a slide with a sensor")
         ports[channel] = port
     return ports
@@ -91,10 +94,9 @@ def _real_ports(pairs: list[str], press: "Press") -> dict[int, str]:
 
 def _announce(rig: "Emulation", target: Path, as_json: bool) -> None:
     from twin.runtime import live_wall_offset
-    from twin.settings import channel_name
 
     devices = [
-        {"driver": device.driver, "port": device.port, "channels": list(map(channel_name, device.channels))}
+        {"driver": device.driver, "port": device.port, "channels": [each.name for each in device.channels]}
         for device in rig.press.devices
     ]
     if control := rig.press.control:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kinematics import Floats
+from twin.channels import naming
 from twin.core._carry import Recalibration, carry
 from twin.core._grid import BINS
 from twin.errors import InputError
@@ -147,12 +148,11 @@ def geometry_of(press: Press) -> dict[str, Any]:
         "the law's positions": (law.profile(offsets)[0] * 1e3).tolist() + offsets.tolist(),
         "the drive stages": press.drive.transfer(np.arange(1.0, 7.0))[0].tolist(),
     }
-    for channel in press.channels:
-        mounting = press.mounting(channel)
-        name, unit, scale = (f"slide {channel}", "mm", 1e3) if channel else ("encoder", "deg", 180 / np.pi)
-        geometry[f"{name} zero ({unit})"] = round(mounting.zero * scale, 6)
-        geometry[f"{name} direction"] = mounting.direction
-        geometry[f"{name} latency (ms)"] = round(mounting.latency * 1e3, 6)
+    for channel, mounting in press.mountings.items():
+        shown = naming(channel)
+        geometry[f"{shown.label} zero ({shown.unit})"] = round(mounting.zero * shown.per_si, 6)
+        geometry[f"{shown.label} direction"] = mounting.direction
+        geometry[f"{shown.label} latency (ms)"] = round(mounting.latency * 1e3, 6)
     return geometry
 
 

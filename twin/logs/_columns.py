@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from drivers import ENCODER
+from drivers import ENCODER, Channel
 from twin.errors import InputError
 from twin.settings import Press
 from twin.text.tables import COUNTS, Column, Content, Layout, factor_of, listed, plain, roles
@@ -53,16 +53,15 @@ Timing = Scaled | tuple[float, float]
 """A time column, or else the first row's time and the interval."""
 
 
-def choose_channels(layout: Layout, press: Press, given: Columns) -> tuple[dict[int, Scaled], list[str]]:
+def choose_channels(layout: Layout, press: Press, given: Columns) -> tuple[dict[Channel, Scaled], list[str]]:
     """The column of each channel, and notes on sensors that have none."""
     for slide in given.slides:
         if not 1 <= slide <= press.law.slides:
             raise InputError(f"--slide: {press.source} has no slide {slide}; use 1 to {press.law.slides}")
     found = {slide: _named(layout, name, f"--slide {slide}") for slide, name in given.slides.items()}
-    if given.angle:
-        found[ENCODER] = _named(layout, given.angle, "--angle")
-    time = [_named(layout, given.time, "--time")] if given.time else []
-    taken = [*found.values(), *time]
+    angle = _named(layout, given.angle, "--angle") if given.angle else None
+    time = _named(layout, given.time, "--time") if given.time else None
+    taken = [column for column in (*found.values(), angle, time) if column]
     for column in taken:
         if taken.count(column) > 1:
             raise InputError(f"{layout.file.path}: column {column} is given for two things")
@@ -73,14 +72,13 @@ def choose_channels(layout: Layout, press: Press, given: Columns) -> tuple[dict[
         and column not in taken
         and column.index not in layout.heading.clocks
     ]
-    if ENCODER not in found:
-        found[ENCODER] = _angle(layout, free)
-    free = [column for column in free if column != found[ENCODER] and not roles.is_other(column.name)]
+    angle = angle or _angle(layout, free)
+    free = [column for column in free if column != angle and not roles.is_other(column.name)]
     notes = _add_slides(layout, press, free, found)
-    channels: dict[int, Scaled] = {ENCODER: _scaled_angle(layout, found.pop(ENCODER), given)}
+    channels = {ENCODER: _scaled_angle(layout, angle, given)}
     for slide, column in sorted(found.items()):
         unit = given.slide_units.get(slide, given.slide_units.get(None))
-        channels[slide] = _scaled(layout, column, "m", unit, "--slide-unit")
+        channels[Channel.sensor(slide)] = _scaled(layout, column, "m", unit, "--slide-unit")
     return channels, notes
 
 
@@ -178,7 +176,7 @@ def _add_slides(layout: Layout, press: Press, free: list[Column], found: dict[in
         if candidates and slide not in found:
             found[slide] = _only(layout, candidates, f"position of slide {slide}", f"--slide {slide}=COL")
     spare = [column for column in free if column in (*lengths, *named) and column not in found.values()]
-    if len(found) == 1 and spare:
+    if spare and not found:
         raise InputError(
             f"{layout.file.path}: which slide is in column {listed(spare)}? "
             f"Say so with --slide {expected[0]}=COL"

@@ -5,7 +5,7 @@ from math import tau
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers import ENCODER, Samples
+from drivers import Channel, Quantity, Samples
 from kinematics import Floats
 from twin.logs._columns import Scaled
 from twin.logs._order import Counter
@@ -20,7 +20,9 @@ _USUAL_COUNTS = sorted(
 class Readings:
     """Converts one channel. `time` and `raw` are the log's first rows, which show how it was written."""
 
-    def __init__(self, channel: int, scaled: Scaled, time: Floats, raw: Floats, *, unwrapped: bool) -> None:
+    def __init__(
+        self, channel: Channel, scaled: Scaled, time: Floats, raw: Floats, *, unwrapped: bool
+    ) -> None:
         self._channel, self._factor, self._unwrapped = channel, scaled.factor, unwrapped
         time, raw = time[~np.isnan(raw)], raw[~np.isnan(raw)]
         counted = scaled.unit.startswith(COUNTS)
@@ -29,7 +31,7 @@ class Readings:
         self._counter = Counter(periods, self._per_turn / 2)
         self._last: tuple[float, float] | None = None
         self._laps = 0.0
-        if channel != ENCODER:
+        if channel.quantity is not Quantity.ANGLE:
             steps = [10.0**-digits for digits in range(7)]
             self._resolution = _evident_step(time, raw, steps) * scaled.factor
         elif counted:
@@ -42,7 +44,7 @@ class Readings:
 
     def samples(self, time: Floats, raw: Floats, step: float) -> Samples:
         turn = None
-        if self._channel == ENCODER:
+        if self._channel.quantity is Quantity.ANGLE:
             turns = self._counter.unwrap(raw) / self._per_turn
             whole = np.floor(turns)
             value = (turns - whole) * tau

@@ -7,13 +7,14 @@ from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
 
+from drivers import Channel
 from twin.core import Batch
 from twin.errors import InputError
 from twin.logs._columns import Columns
 from twin.logs._log import Log, Run
 from twin.logs._quality import DataQuality
 from twin.recording import Entry, Recording, joined, shifted, span_of
-from twin.settings import Press, channel_name
+from twin.settings import Press
 
 _PAUSE = 1.0
 
@@ -90,7 +91,7 @@ class RecordedLog(Log):
         counts = self.quality.samples
         for batch in joined((entry.batch for entry in entries), press, self.longest_batch):
             for block in batch.samples:
-                name = channel_name(block.channel)
+                name = Channel(block.channel).name
                 counts[name] = counts.get(name, 0) + len(block)
             self._end = max(self._end, span_of(batch)[1] + shift)
             show(self._recording.read)

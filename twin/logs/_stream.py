@@ -5,7 +5,7 @@ from math import tau
 
 import numpy as np
 
-from drivers import ENCODER, Samples
+from drivers import ENCODER, Channel, Samples
 from kinematics import Floats
 from twin.errors import InputError
 from twin.logs._columns import Scaled, Timing
@@ -20,7 +20,7 @@ _FIRST_ROWS = 4000
 class Stream:
     """One pass over the file for each time column, since their times can run far apart."""
 
-    def __init__(self, layout: Layout, timing: Timing, channels: Mapping[int, Scaled]) -> None:
+    def __init__(self, layout: Layout, timing: Timing, channels: Mapping[Channel, Scaled]) -> None:
         self.timing, self.channels, self._layout = timing, channels, layout
         self._reader = self._new_reader(DataQuality(""))
         first, self._unwrapped = self._survey()

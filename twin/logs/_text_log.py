@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers import ENCODER, Samples
+from drivers import Channel, Quantity, Samples
 from twin.core import Batch
 from twin.errors import InputError
 from twin.logs._columns import Columns, Scaled, Timing, choose_channels, choose_timing
 from twin.logs._log import Log
 from twin.logs._quality import DataQuality
 from twin.logs._stream import Stream
-from twin.settings import Mounting, Press, channel_name
+from twin.settings import Mounting, Press
 from twin.text.tables import TextFile, find_layout
 
 _UNIX_TIMES = (6e8, 5e9)
@@ -26,13 +26,13 @@ class TextLog(Log):
     def __init__(self, path: Path, press: Press, given: Columns) -> None:
         layout = find_layout(TextFile(path, given.encoding), given.decimal)
         self._channels, self._notes = choose_channels(layout, press, given)
-        groups: dict[Timing, dict[int, Scaled]] = {}
+        groups: dict[Timing, dict[Channel, Scaled]] = {}
         for channel, scaled in self._channels.items():
             groups.setdefault(choose_timing(layout, scaled.column, given), {})[channel] = scaled
         self._streams = [Stream(layout, timing, channels) for timing, channels in groups.items()]
         self._format = layout.heading.format
         self.path = path
-        slides = [channel for channel in self._channels if channel != ENCODER]
+        slides = [each.slide for each in self._channels if each.quantity is Quantity.POSITION and each.slide]
         self._notes += [
             f"Slide {slide} has no [[sensor]] table, so its zero is taken as 0 and its direction as 1."
             for slide in slides
@@ -55,15 +55,15 @@ class TextLog(Log):
                             "cannot be lined up; split the file there"
                         )
                     for samples in batch.samples:
-                        counts[samples.channel] += len(samples)
+                        counts[Channel(samples.channel)] += len(samples)
                     show(sum(stream.read for stream in self._streams) / len(sources))
                     yield batch
         finally:
             self.quality = self._summed(tallies)
-            self.quality.samples = {channel_name(channel): count for channel, count in counts.items()}
+            self.quality.samples = {channel.name: count for channel, count in counts.items()}
         self._check(counts)
 
-    def _check(self, counts: dict[int, int]) -> None:
+    def _check(self, counts: dict[Channel, int]) -> None:
         quality = self.quality
         if quality.unreadable_rows > max(10, quality.rows / 2):
             raise InputError(
@@ -72,9 +72,9 @@ class TextLog(Log):
             )
         for channel in (channel for channel, count in counts.items() if not count):
             problem = f"column {self._channels[channel].column} holds no values"
-            if channel == ENCODER:
+            if channel.quantity is Quantity.ANGLE:
                 raise InputError(f"{self.path}: {problem}, so there is no shaft angle")
-            quality.notes.append(f"Slide {channel} could not be judged: {problem}.")
+            quality.notes.append(f"Slide {channel.slide} could not be judged: {problem}.")
 
     def _origin(self) -> tuple[datetime | None, list[float]]:
         """Dates count from the first row: floats as large as Unix times are too coarse for the core."""
@@ -101,9 +101,9 @@ class TextLog(Log):
             setattr(quality, name, max(getattr(tally, name) for tally in (quality, *tallies)))
         for stream in self._streams:
             timing = stream.timing
-            name = "time" if len(self._streams) == 1 else f"time of {channel_name(min(stream.channels))}"
+            name = "time" if len(self._streams) == 1 else f"time of {min(stream.channels).name}"
             quality.columns[name] = str(timing) if isinstance(timing, Scaled) else f"every {timing[1]:g} s"
-        quality.columns |= {channel_name(channel): str(scaled) for channel, scaled in self._channels.items()}
+        quality.columns |= {channel.name: str(scaled) for channel, scaled in self._channels.items()}
         return quality
 
 

@@ -34,7 +34,7 @@ def joined(batches: Iterable[Batch], press: Press, longest: float = math.inf) ->
     A cut stays wherever it can matter: at an instruction, a change in a device's problem, or a silence.
     """
     fresh = press.monitor.stale_after / 4
-    newest = dict.fromkeys(press.channels, -math.inf)
+    newest: dict[int, float] = dict.fromkeys(press.channels, -math.inf)
     group: list[Batch] = []
     problems: list[tuple[str, str]] = []
     count = 0

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from importlib import metadata, resources
 
+from drivers import Channel
 from twin.analysis import Analysis, Episode, Outcome, SlideSummary
 from twin.core import Kind, Level
 from twin.report._charts import slide_chart
 from twin.report._html import Html, facts, table, tag
-from twin.settings import channel_name
 
 _MOST_ALARMS = 100
 _HEADLINES = {
@@ -187,7 +187,7 @@ def _quality(analysis: Analysis) -> Iterator[Html]:
     yield tag("h2", "Data quality")
     remarks = analysis.remarks() or ["No gap, and nothing unreadable, doubled or out of order."]
     yield tag("ul", *(tag("li", remark) for remark in remarks))
-    judged = {channel_name(slide.slide): slide.judged_samples for slide in analysis.slides}
+    judged = {Channel.sensor(slide.slide).name: slide.judged_samples for slide in analysis.slides}
     rows = []
     for name in dict.fromkeys([*quality.columns, *sorted(quality.samples)]):
         count = quality.samples.get(name)

@@ -6,14 +6,15 @@ from typing import Any
 
 import tomlkit
 
-from drivers import ENCODER
+from drivers import ENCODER, Channel, Quantity
 from sim import LivePlant
 from sim.emulators import Emulator, controller_for, emulator_for, serve_on_pty, serve_on_serial, serve_on_tcp
 from twin.errors import InputError
 from twin.rig._simulation import ScenarioLike, simulated_press
 from twin.settings import Press, parse_press
 
-_LASER_RANGES = (0.05, 0.1, 0.2, 0.5)
+_USUAL_DRIVERS = {Quantity.ANGLE: "amt21", Quantity.POSITION: "optoncdt"}
+_LASER_RANGES = (0.05, 0.1, 0.2, 0.5)  # metres: measuring ranges in which the optoNCDT is sold
 
 
 class Emulation:
@@ -60,8 +61,8 @@ class Emulation:
             lines.append(
                 (
                     device.port,
-                    emulator_for(device.driver, device.channels, self.plant, control=shared),
-                    device.channels,
+                    emulator_for(device.driver, device.options, self.plant, control=shared),
+                    device.options,
                 )
             )
         if control and all(control.port != device.port for device in press.devices):
@@ -86,9 +87,11 @@ def _set(table: Any, key: str, value: str) -> None:
     table[key] = value
 
 
-def _channel_tables(document: Any) -> dict[int, Any]:
+def _channel_tables(document: Any) -> dict[Channel, Any]:
     encoder = document.setdefault("encoder", tomlkit.table())
-    return {ENCODER: encoder} | {int(table["slide"]): table for table in document.get("sensor", ())}
+    return {ENCODER: encoder} | {
+        Channel.sensor(int(table["slide"])): table for table in document.get("sensor", ())
+    }
 
 
 def _fit_devices(document: Any, press: Press) -> None:
@@ -96,10 +99,10 @@ def _fit_devices(document: Any, press: Press) -> None:
     for channel, table in _channel_tables(document).items():
         unwired = "driver" not in table
         if unwired:
-            table["driver"] = "amt21" if channel == ENCODER else "optoncdt"
+            table["driver"] = _USUAL_DRIVERS[channel.quantity]
             table["port"] = f"channel {channel}"
         if table["driver"] == "optoncdt" and "range" not in table:
-            mounting = press.sensors[channel]
+            mounting = press.mountings[channel]
             low, high = sorted(
                 mounting.zero + mounting.direction * end for end in (press.law.dead_centre, press.law.rest)
             )

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers import ENCODER
+from drivers import Channel
 from sim import Feed
+from twin.channels import naming
 from twin.errors import InputError
 from twin.rig._simulation import ScenarioLike, simulated_press
 from twin.settings import Press
@@ -21,9 +22,9 @@ def write_log(
     machine = simulated_press(press, scenario, seed=seed)
     plan, feed = machine.scenario, Feed(machine, bursts=False)
     seconds = seconds or plan.duration or _TAIL + max((event.at for event in plan.event), default=0.0)
-    rows, slides = round(seconds * plan.rate), [f"slide {slide} (mm)" for slide in press.sensors]
-    header = ["time (s)", "angle (deg)", *slides, "true angle (deg)", "true speed (rpm)"]
-    header += [f"true {name}" for name in slides]
+    rows, columns = round(seconds * plan.rate), [naming(channel) for channel in press.channels]
+    header = ["time (s)", *(column.header for column in columns), "true angle (deg)", "true speed (rpm)"]
+    header += [f"true {naming(Channel.sensor(slide)).header}" for slide in press.sensors]
     line = ",".join(["%.7f"] + ["%.5f"] * (len(header) - 1)) + "\n"
     try:
         with path.open("w", encoding="utf-8", newline="") as file:
@@ -34,8 +35,8 @@ def write_log(
                 table = np.full((len(press.channels), time.size), np.nan)
                 for block in feed.until(last / plan.rate, counts_turns=press.multi_turn):
                     value = block.value if block.turn is None else block.value + 2 * np.pi * block.turn
-                    value = np.degrees(value) if block.channel == ENCODER else value * 1e3
-                    table[press.channels.index(block.channel), time.searchsorted(block.time)] = value
+                    place = press.channels.index(block.channel)
+                    table[place, time.searchsorted(block.time)] = value * columns[place].per_si
                 angle, speed = machine.shaft(time)
                 truth = [machine.position(slide, time) * 1e3 for slide in press.sensors]
                 cells = np.array([time, *table, np.degrees(angle), speed * 30 / np.pi, *truth]).T

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from drivers import DeviceStatus, now
+from drivers import Channel, DeviceStatus, now
 from sim import Feed, Scenario, SimulatedPress
 from twin.core import Batch
 from twin.errors import InputError
@@ -27,7 +27,7 @@ def simulated_press(
             plan if seed is None else plan.model_copy(update={"seed": seed}),
             train=press.drive,
             forming_stroke=press.forming_stroke,
-            mountings={channel: press.mounting(channel) for channel in press.channels},
+            mountings=dict(press.mountings.items()),
         )
     except ValueError as error:
         raise InputError(f"{scenario if plan is not scenario else 'scenario'}: {error}") from None
@@ -57,7 +57,7 @@ class SimulatedSource:
         self.control, self.simulation, self.real_time = machine, Handles(machine), not virtual
         self._feed, self._period, self._pace = Feed(machine), period, Pace(period)
         self._counts_turns = press.multi_turn
-        self._devices: dict[str, tuple[int, ...]] = {}
+        self._devices: dict[str, tuple[Channel, ...]] = {}
         for channel in press.channels:
             name = press.device_name(channel)
             self._devices[name] = (*self._devices.get(name, ()), channel)
@@ -91,7 +91,7 @@ class SimulatedSource:
     def wall_offset(self) -> float:
         return live_wall_offset() if self.real_time else self._wall_start
 
-    def _status(self, name: str, channels: tuple[int, ...]) -> DeviceStatus:
+    def _status(self, name: str, channels: tuple[Channel, ...]) -> DeviceStatus:
         problem = next(filter(None, map(self._feed.silence, channels)), "")
         rate = 0.0 if problem else self.control.scenario.rate
         samples = sum(self._counts[channel] for channel in channels)

@@ -9,7 +9,7 @@ import drivers
 from drivers import PressControl, now
 from twin.core import Batch
 from twin.errors import InputError
-from twin.settings import Press, channel_name
+from twin.settings import Press
 from twin.supervisor import Supervisor
 
 
@@ -80,7 +80,7 @@ class DeviceSource:
         wired = {channel for device in press.devices for channel in device.channels}
         if unwired := [channel for channel in press.channels if channel not in wired]:
             raise InputError(
-                f"{press.source}: the {channel_name(unwired[0])} has no driver; "
+                f"{press.source}: the {unwired[0].name} has no driver; "
                 "give it a driver and a port, or run with --simulate"
             )
         self.supervisor = Supervisor()
@@ -88,7 +88,7 @@ class DeviceSource:
             drivers.Reader(
                 device.driver,
                 device.port,
-                device.channels,
+                device.options,
                 on_failure=partial(self.supervisor.report, f"the reader of {device.port}"),
             )
             for device in press.devices

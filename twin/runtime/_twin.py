@@ -9,7 +9,7 @@ from contextlib import AsyncExitStack
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
-from drivers import ENCODER, DeviceStatus, now
+from drivers import ENCODER, Channel, DeviceStatus, now
 from twin.core import (
     Acknowledge,
     Baseline,
@@ -84,7 +84,7 @@ class Twin:
         self._failing: set[str] = set()
         self._time = 0.0
         self._sequence = 0
-        self._sample_counts: Counter[int] = Counter()
+        self._sample_counts: Counter[Channel] = Counter()
         self._devices: tuple[DeviceStatus, ...] = ()
         self._problems: dict[Condition, bool] = {}
         self._pending: list[Instruction] = []
@@ -289,9 +289,11 @@ class Twin:
             self._recorder.dropped if self._recorder else 0,
             self._store.dropped if self._store else 0,
         )
-        first_sample = {channel: self._sample_counts[channel] for channel in self.press.channels}
+        first_sample: dict[int, int] = {
+            channel: self._sample_counts[channel] for channel in self.press.channels
+        }
         self._sample_counts[ENCODER] += results.shaft.time.size if results.shaft else 0
-        self._sample_counts.update({track.slide: track.time.size for track in results.slides})
+        self._sample_counts.update({Channel.sensor(track.slide): track.time.size for track in results.slides})
         self._sequence += 1
         update = Update(
             self.press.name,

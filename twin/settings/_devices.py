@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from drivers import (
-    ENCODER,
+    Channel,
     Driver,
     Options,
+    Quantity,
     SerialDriver,
     check_control_port,
     control_options,
@@ -19,12 +20,14 @@ from twin.errors import InputError
 from twin.settings._files import validate
 from twin.settings._press import Control, Device
 
+_USES = {Quantity.ANGLE: "the [encoder]", Quantity.POSITION: "a slide's sensor; put it under [[sensor]]"}
+
 
 @dataclass(frozen=True)
 class Wiring:
     """One `[encoder]` or `[[sensor]]` table, as far as it concerns a driver."""
 
-    channel: int
+    channel: Channel
     place: str
     driver: str | None
     port: str | None
@@ -93,8 +96,8 @@ def find_driver(name: str, where: str) -> type[Driver[Any]]:
 
 def _options(wiring: Wiring, driver: type[Driver[Any]], source: str) -> Options:
     where = f"{source}: {wiring.place}"
-    if ("angle" if wiring.channel == ENCODER else "position") not in driver.measures:
-        is_for = "a slide's sensor; put it under [[sensor]]" if wiring.channel == ENCODER else "the [encoder]"
+    if wiring.channel.quantity not in driver.measures:
+        is_for = " or ".join(use for quantity, use in _USES.items() if quantity in driver.measures)
         raise InputError(f"{where}.driver: {wiring.driver!r} is for {is_for}")
     _refuse_unknown(wiring.keys, (*wiring.own_keys, *_keys(driver.options)), where)
     if not wiring.port or not wiring.port.strip():

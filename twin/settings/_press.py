@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from drivers import ENCODER, Options
+from drivers import ENCODER, Channel, Options
 from kinematics import DriveTrain, Law
 from twin.settings._monitor import Cam, MonitorSettings
 
@@ -26,7 +26,12 @@ class Device:
 
     driver: str
     port: str
-    channels: Mapping[int, Options]
+    channels: Mapping[Channel, Options]
+
+    @property
+    def options(self) -> dict[int, Options]:
+        """The same, typed as drivers and emulators take it."""
+        return dict(self.channels.items())
 
 
 @dataclass(frozen=True)
@@ -71,18 +76,19 @@ class Press:
         """Encoder turns in one pattern. Above 1, a single-turn encoder leaves the turn unknown."""
         return self.drive.encoder_turns(self.law.turns)
 
+    @cached_property
+    def mountings(self) -> Mapping[Channel, Mounting]:
+        """Of every channel: the encoder first, then the sensors by slide."""
+        return {ENCODER: self.encoder} | {Channel.sensor(slide): its for slide, its in self.sensors.items()}
+
     @property
-    def channels(self) -> tuple[int, ...]:
-        return (ENCODER, *self.sensors)
+    def channels(self) -> tuple[Channel, ...]:
+        return tuple(self.mountings)
 
     def mounting(self, channel: int) -> Mounting:
-        return self.encoder if channel == ENCODER else self.sensors[channel]
+        return self.mountings[Channel(channel)]
 
     def device_name(self, channel: int) -> str:
         """The name of the device that carries `channel`: its port, or the channel's name without one."""
         ports = (device.port for device in self.devices if channel in device.channels)
-        return next(ports, channel_name(channel))
-
-
-def channel_name(channel: int) -> str:
-    return "encoder" if channel == ENCODER else f"slide {channel} sensor"
+        return next(ports, Channel(channel).name)

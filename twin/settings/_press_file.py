@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, Field, StrictBool, StrictInt
 
-from drivers import ENCODER, Angle, Duration, Length, Options
+from drivers import ENCODER, Angle, Channel, Duration, Length, Options
 from kinematics import DriveTrain, GeometryError, Law, TabulatedLaw
 from twin.errors import InputError
 from twin.settings._devices import Wiring, control_of, devices_of
@@ -30,7 +30,7 @@ class _ChannelTable(Options):
     direction: Literal[1, -1] = 1
     latency: Duration = Field(0.0, ge=-0.25, le=0.25)
 
-    def wiring(self, channel: int, place: str) -> Wiring:
+    def wiring(self, channel: Channel, place: str) -> Wiring:
         own_keys = tuple(type(self).model_fields)
         return Wiring(channel, place, self.driver, self.port, self.model_extra or {}, own_keys)
 
@@ -84,7 +84,9 @@ def parse_press(text: str, source: str = "press file", table: Table | None = Non
             stages.append(choose(STAGES, stage, source, f"drive[{number}]").stage())
     _refuse_doubles(file, law, source)
     wirings = [file.encoder.wiring(ENCODER, "encoder")]
-    wirings += [sensor.wiring(sensor.slide, f"sensor[{n}]") for n, sensor in enumerate(file.sensor, 1)]
+    wirings += [
+        sensor.wiring(Channel.sensor(sensor.slide), f"sensor[{n}]") for n, sensor in enumerate(file.sensor, 1)
+    ]
     devices = devices_of(wirings, source)
     return Press(
         name=file.name,

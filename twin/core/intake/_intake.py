@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers import ENCODER, Samples
+from drivers import Quantity, Samples
 from twin.compiled import Table, array, kernel, step, table, widened
 from twin.core._inputs import Batch
 from twin.core.intake._admit import admit
@@ -28,12 +28,12 @@ class Intake:
     def __init__(self, press: Press) -> None:
         self._stale_after = press.monitor.stale_after
         self._longest_scan = min(LONGEST_SCAN, self._stale_after / 2)
-        self._numbers = {channel: number for number, channel in enumerate(press.channels)}
+        self._numbers: dict[int, int] = {channel: number for number, channel in enumerate(press.channels)}
         mountings = [press.mounting(channel) for channel in press.channels]
         self.queues = table(
             Queue,
             len(mountings),
-            angular=[channel == ENCODER for channel in press.channels],
+            angular=[channel.quantity is Quantity.ANGLE for channel in press.channels],
             zero=[mounting.zero for mounting in mountings],
             direction=[mounting.direction for mounting in mountings],
             latency=[mounting.latency for mounting in mountings],

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, deque
 
-from drivers import ENCODER
+from drivers import ENCODER, Channel
 from twin.compiled import Table, table
 from twin.core._events import Event, Events
 from twin.core._reasons import Reason
@@ -104,7 +104,11 @@ class BlindWatch:
             self._ever_judged.add(stroke.slide)
             spell.recent.append(None)
             spell.judged(stroke.end)
-        elif stroke.reason is Reason.SET_UP or self._excused(stroke.slide) or self._excused(ENCODER):
+        elif (
+            stroke.reason is Reason.SET_UP
+            or self._excused(Channel.sensor(stroke.slide))
+            or self._excused(ENCODER)
+        ):
             spell.restart()
             spell.recent.clear()
         else:
@@ -119,7 +123,7 @@ class BlindWatch:
             if self._devices is None and spell.strokes >= 2 and slide not in self._ever_judged:
                 self._raise(spell, time, math.nan)
 
-    def _excused(self, channel: int) -> bool:
+    def _excused(self, channel: Channel) -> bool:
         return self.set_up or (self._devices is not None and self._devices.reported(channel))
 
     def _strokes_come(self) -> None:

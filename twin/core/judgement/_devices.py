@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from drivers import DeviceStatus
+from drivers import Channel, DeviceStatus
 from kinematics import Integers
 from twin.compiled import Row, Table, kernel, step, table
 from twin.core._events import HEARD, SILENT, Event, Events, note
@@ -11,7 +11,7 @@ from twin.core._results import Condition, Kind
 from twin.core.comparison import Compared
 from twin.core.judgement._alarms import AlarmList
 from twin.core.shaft import Motion, Span
-from twin.settings import Press, channel_name
+from twin.settings import Press
 
 _TIME_TO_CONNECT = 3.0  # seconds; an OPC UA session or a laser's set-up takes one or two
 _OVERLOAD = Condition(Kind.OVERLOAD)
@@ -44,7 +44,7 @@ class DeviceWatch:
             events.rows,
             events.count,
         )
-        self._lost: set[int] = set()
+        self._lost: set[Channel] = set()
         self._statuses: dict[str, DeviceStatus] = {}
         self.watch(math.nan, math.nan, table(Motion, 0), table(Compared, 0))
 
@@ -55,7 +55,7 @@ class DeviceWatch:
     def watch(self, start: float, until: float, shaft: Table[Motion], compared: Table[Compared]) -> None:
         _watch(start, until, shaft, compared, *self._tables)
 
-    def reported(self, channel: int) -> bool:
+    def reported(self, channel: Channel) -> bool:
         """Whether an alarm says that the channel's device is lost."""
         return self._alarms.present(self._conditions[channel])
 
@@ -64,7 +64,7 @@ class DeviceWatch:
         condition = self._conditions[channel]
         if self._alarms.present(condition) or self._alarms.present(_OVERLOAD):
             return  # a gap that the twin made itself is not the device's fault
-        names = [channel_name(other) for other, its in self._conditions.items() if its == condition]
+        names = [other.name for other, its in self._conditions.items() if its == condition]
         device = names[0] if names == [condition.device] else f"{condition.device} ({', '.join(names)})"
         status = self._statuses.get(condition.device or "")
         problem = f": {status.problem}" if status and status.problem else ""

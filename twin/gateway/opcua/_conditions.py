@@ -7,6 +7,7 @@ from functools import partial
 
 from asyncua import ua
 
+from twin.channels import naming
 from twin.core import Acknowledge, Alarm, Condition, Level, conditions_of
 from twin.core import Kind as AlarmKind
 from twin.gateway.opcua._methods import Command, checked
@@ -157,7 +158,7 @@ class Conditions:
             channel = next(
                 (c for c in self._press.channels if self._press.device_name(c) == condition.device), None
             )
-            name = f"{'Device' if channel is None else f'Sensor{channel}' if channel else 'Encoder'}Lost"
+            name = "DeviceLost" if channel is None else f"{naming(channel).node}Lost"
         return self._space.id(
             f"{self._folder.Identifier}.{f'Slide{condition.slide}' if condition.slide else ''}{name}"
         )

@@ -5,6 +5,7 @@ from typing import Any, Generic
 
 from asyncua import ua
 
+from twin.channels import naming
 from twin.core import Stroke
 from twin.gateway.opcua._quantities import NO_DATA, STATUS_CODES, Ids, Kind, reader, variable, variable_of
 from twin.gateway.opcua.stack import Space, Tag
@@ -47,7 +48,7 @@ class Scalars:
         self._cams = [variable(space, cams, cam.name, Kind.Boolean, "A cam window") for cam in press.cams]
         self._devices = {}
         for channel in press.channels:  # not by port, whose name may change when a cable moves
-            node = space.add(devices, f"Sensor{channel}" if channel else "Encoder")
+            node = space.add(devices, naming(channel).node)
             self._devices[channel] = _Variables(space, node, OF_DEVICE, press)
 
     def show(self, update: Update, last_strokes: Mapping[int, Stroke]) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from asyncua import ua
 
+from drivers import ENCODER, Channel
 from kinematics import Floats, Motion
 from twin.core import ShaftTrack, SlideTrack, Stroke
 from twin.gateway.opcua._quantities import Ids, Kind
@@ -112,7 +113,7 @@ class Streams:
     def _shaft_block(self, update: Update) -> ua.ExtensionObject:
         shaft = update.results.shaft
         columns = _arrays(OF_SHAFT_SAMPLE, replace(shaft, angle=shaft.angle % tau)) if shaft else ()
-        return self._block("ShaftBlock", update, 0, shaft, *columns)
+        return self._block("ShaftBlock", update, ENCODER, shaft, *columns)
 
     def _motion_block(
         self, update: Update, motions: Callable[[], Motion | None], row: int
@@ -123,14 +124,19 @@ class Streams:
             columns = [
                 column[row] * scale for column in (motion.position, motion.velocity, motion.acceleration)
             ]
-        return self._block("MotionBlock", update, 0, shaft, *columns)
+        return self._block("MotionBlock", update, ENCODER, shaft, *columns)
 
     def _measurement_block(self, update: Update, slide: int, track: SlideTrack | None) -> ua.ExtensionObject:
         columns = _arrays(OF_SENSOR_SAMPLE, track) if track else ()
-        return self._block("MeasurementBlock", update, slide, track, *columns)
+        return self._block("MeasurementBlock", update, Channel.sensor(slide), track, *columns)
 
     def _block(
-        self, name: str, update: Update, channel: int, track: ShaftTrack | SlideTrack | None, *columns: Floats
+        self,
+        name: str,
+        update: Update,
+        channel: Channel,
+        track: ShaftTrack | SlideTrack | None,
+        *columns: Floats,
     ) -> ua.ExtensionObject:
         start = track.time[0] if track else update.results.until
         arrays = (track.time - start, *columns) if track else (_NOTHING,) * len(_STRUCTURES[name][1])

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from drivers import Channel
 from kinematics import Floats
 from twin.core import Alarm, Status, Stroke, Trace
 from twin.gateway._hub import PressView
-from twin.settings import channel_name
 from twin.values import (
     MM,
     OF_DEVICE,
@@ -47,7 +47,7 @@ def state(view: PressView, strokes: Mapping[int, Sequence[Stroke]]) -> Json | No
         "findings": [{"cause": f.cause, "text": f.text, "slides": f.slides} for f in snapshot.findings],
         "cams": [bool(on) for on in snapshot.cams] if snapshot.shaft.angle_status is Status.GOOD else None,
         "devices": [
-            {"name": device.name, "carries": [channel_name(channel) for channel in device.channels]}
+            {"name": device.name, "carries": [Channel(channel).name for channel in device.channels]}
             | page_json(OF_DEVICE, device)
             for device in update.devices
         ],

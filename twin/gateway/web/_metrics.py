@@ -8,6 +8,8 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Histogram, Metric
 from prometheus_client.registry import Collector
 
+from drivers import Channel
+from twin.channels import naming
 from twin.core import Snapshot, conditions_of
 from twin.gateway._hub import Hub, PressView
 from twin.gateway.web._recent import Recent
@@ -134,7 +136,7 @@ class Metrics(Collector):
         for device in update.devices:
             yield from _declared("device_", OF_DEVICE, device, device=device.name)
         for channel, count in update.first_sample.items():
-            yield "samples_total", count, {"channel": f"slide {channel}" if channel else "encoder"}
+            yield "samples_total", count, {"channel": naming(Channel(channel)).label}
         yield from self._alarms(view.press, update.snapshot)
 
     def _alarms(self, press: Press, snapshot: Snapshot) -> Iterator[Sample]:
