@@ -7,8 +7,8 @@ import numpy as np
 from kinematics import Floats, Law
 from twin.settings import Press
 
-BINS = 88
-_REST_BINS = 12
+BINS = 88  # of a stroke; stored baselines and traces have this many
+_REST_BINS = 12  # on each side, where the slide rests; that leaves 64 for the driven part
 _NEAR_DEAD_CENTRE = 0.02  # of the travel
 
 
@@ -49,12 +49,6 @@ class StrokeGrid:
 
     def position(self, offset: Floats) -> Floats:
         return self.law.profile(np.clip(offset, self.pick_up, self.release) if self.rests else offset)[0]
-
-    def covered(self, count: Floats) -> np.ndarray:
-        """Whether each fifth of the driven part holds a sample, for counts with bins on the last axis."""
-        driven = count[..., self.driven]
-        fifths = np.linspace(0, driven.shape[-1], 5, endpoint=False).round().astype(int)
-        return np.asarray((np.add.reduceat(driven, fifths, axis=-1) > 0).all(axis=-1))
 
     def _edges(self, row: int) -> Floats:
         corners = [self._opens[row], self._closes[row]]

@@ -7,22 +7,24 @@ from twin.core.diagnosis._fit import NEGLIGIBLE, Fitter
 from twin.core.diagnosis._signatures import UNEXPLAINED
 from twin.settings import Press
 
-_KEPT = 6
+_KEPT = 6  # strokes of each blow: averaging them leaves 40% of the noise, and a change still shows soon
 _PATIENCE = 6  # rounds to wait for strokes that are alike, before taking them as they are
-_LONGEST_PAUSE = 32
+_LONGEST_PAUSE = 32  # rounds between fits while a fault stands, so that its size is still followed
+_SILENT_AFTER = 3  # rounds without a judged stroke; one or two may be lost to a gap in the data
 _Key = tuple[str, int | None, int | None]
 
 
 class Diagnosis:
     """A round is as many strokes as there are blows with a sensor.
 
-    Nothing is fitted while all is calm, soon after a change, and ever more rarely while a fault stands.
+    There is no fit while no deviation matters, one soon after a change,
+    and ever rarer ones while a fault stands.
     """
 
     def __init__(self, press: Press) -> None:
         self._fitter = Fitter(press)
         self._round = sum(blow.slide in press.sensors for blow in press.law.blows)
-        self._small = NEGLIGIBLE * press.monitor.tolerance
+        self._negligible = NEGLIGIBLE * press.monitor.tolerance
         self._seen: dict[_Key, Finding] = {}
         self.restart()
 
@@ -32,7 +34,7 @@ class Diagnosis:
         """The faults present now, largest first."""
         self._last_fit: tuple[Finding, ...] = ()
         self._recent: dict[int, deque[Stroke]] = {}
-        self._heard: dict[int, int] = {}
+        self._last_judged: dict[int, int] = {}
         self._count = self._changed = self._waiting_since = 0
         self._due: int | None = None
 
@@ -44,8 +46,9 @@ class Diagnosis:
         recent = self._recent.setdefault(stroke.blow, deque(maxlen=_KEPT))
         changed = not self._alike(recent[-1], stroke) if recent else False
         recent.append(stroke)
-        self._heard[stroke.blow] = self._count
-        if changed or (self._due is None and not self._calm(stroke)):
+        self._last_judged[stroke.blow] = self._count
+        # Fit two rounds after a change, when every blow has two strokes that show it.
+        if changed or (self._due is None and not self._is_negligible(stroke)):
             self._changed, soon = self._count, self._count + 2 * self._round
             if self._due is None or self._due > soon:
                 self._due, self._waiting_since = soon, self._count
@@ -63,8 +66,13 @@ class Diagnosis:
 
     def _fit(self) -> None:
         # A blow whose sensor has gone quiet says nothing about the present.
-        for blow in [blow for blow, count in self._heard.items() if self._count - count > 3 * self._round]:
-            del self._recent[blow], self._heard[blow]
+        for blow in [
+            blow
+            for blow, count in self._last_judged.items()
+            if self._count - count > _SILENT_AFTER * self._round
+        ]:
+            del self._recent[blow], self._last_judged[blow]
+        # 1. Wait until each blow has two strokes that are alike, and rest if none of them deviates.
         blows = list(self._recent.values())
         steady = [self._steady(strokes) for strokes in blows]
         unsettled = any(len(strokes) < 2 for strokes in steady)
@@ -72,18 +80,21 @@ class Diagnosis:
             self._due = self._count + self._round
             return
         before, self._last_fit, self._waiting_since = self._last_fit, (), self._count
-        if all(self._calm(stroke) for strokes in steady for stroke in strokes[:1]) and not unsettled:
+        if all(self._is_negligible(stroke) for strokes in steady for stroke in strokes[:1]) and not unsettled:
             self.findings, self._due = (), None
             return
+        # 2. Fit the causes.
         chosen = [
             alike if len(alike) > 1 else list(strokes) for alike, strokes in zip(steady, blows, strict=True)
         ]
         self._last_fit = self._fitter.explain(chosen)
-        # A stroke in which a fault came or went fits nothing, so such news must be found twice.
+        # 3. Publish. A stroke in which a fault came or went fits nothing, so a new finding that may
+        # stem from one must be found twice.
         troubled = {slide for one in self.findings for slide in one.slides}
-        news = [one for one in self._last_fit if _key(one) not in map(_key, (*before, *self.findings))]
-        doubtful = any(one.cause == UNEXPLAINED or troubled & set(one.slides) for one in news)
+        new = [one for one in self._last_fit if _key(one) not in map(_key, (*before, *self.findings))]
+        doubtful = any(one.cause == UNEXPLAINED or troubled & set(one.slides) for one in new)
         self.findings = self.findings if doubtful else self._last_fit
+        # 4. Pause for as long as nothing has changed, and keep what two fits in a row have found.
         pause = min(max((self._count - self._changed) // self._round, 1 + 3 * unsettled), _LONGEST_PAUSE)
         self._due = self._count + (2 if doubtful else pause) * self._round
         for one in self._last_fit:
@@ -101,13 +112,14 @@ class Diagnosis:
             steady.append(stroke)
         return steady
 
-    def _calm(self, stroke: Stroke) -> bool:
-        return stroke.rms < self._small and not abs(stroke.dead_centre_deviation) > self._small
+    def _is_negligible(self, stroke: Stroke) -> bool:
+        return stroke.rms < self._negligible and not abs(stroke.dead_centre_deviation) > self._negligible
 
     def _alike(self, one: Stroke, other: Stroke) -> bool:
         if abs(one.angle_sigma - other.angle_sigma) > 2 * min(one.angle_sigma, other.angle_sigma) + 5e-5:
             return False  # the encoder jumped, or the shaft stood, in one of them
-        allowed = 0.8 * self._small + 0.15 * max(one.rms, other.rms)
+        # Less than would count as a fault, plus a share of the deviation, since a fault itself varies.
+        allowed = 0.8 * self._negligible + 0.15 * max(one.rms, other.rms)
         return (
             abs(one.rms - other.rms) < allowed
             and not abs(one.dead_centre_deviation - other.dead_centre_deviation) > allowed

@@ -25,7 +25,7 @@ class Signature(NamedTuple):
     """Whether only a size above zero is physical."""
 
 
-def telling_bins(grid: StrokeGrid) -> list[int]:
+def fitted_bins(grid: StrokeGrid) -> list[int]:
     """The driven bins, and two of the rest that follows, where a slide that stuck is still short."""
     return [*range(grid.driven.start, grid.driven.stop), *([BINS - 7, BINS - 4] if grid.rests else [])]
 
@@ -38,7 +38,7 @@ def profile_at(grid: StrokeGrid, angle: Floats) -> tuple[Floats, Floats, Flags]:
 
 def signatures(press: Press, grid: StrokeGrid) -> list[Signature]:
     """Those that depend on the position alone. A cause has several where machines differ in its shape."""
-    law, angle = press.law, grid.angles[0, telling_bins(grid)]
+    law, angle = press.law, grid.angles[0, fitted_bins(grid)]
     position, slope, driven = profile_at(grid, angle)
     height, returning = (position - law.dead_centre) / law.travel, (slope > 0) | ~driven
     found = [
@@ -49,8 +49,10 @@ def signatures(press: Press, grid: StrokeGrid) -> list[Signature]:
         Signature(STICKING, np.where(returning, -1.0, 0.0), positive=True),
         Signature(STICKING, -slope * returning / slope.max(), positive=True),
     ]
+    # A slide may stop short by any share of its travel.
     for share in (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1.0):
         found.append(Signature(STICKING, -np.clip((height - 1) / share + 1, 0, 1) * returning, positive=True))
+    # The load rises over the forming stroke, as its root, in proportion or as its square.
     for share in (press.forming_stroke / law.travel,) if press.forming_stroke else (0.05, 0.1, 0.15, 0.25):
         depth = np.clip(1 - height / share, 0, 1)
         # The load may fall away at the dead centre, or ease off on the return.

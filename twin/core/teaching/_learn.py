@@ -10,7 +10,7 @@ from twin.core._carry import shape_of
 from twin.core._grid import BINS, StrokeGrid
 from twin.core.teaching._taught_strokes import StrokeTable
 
-FEWEST_STROKES = 3
+FEWEST_STROKES = 3  # the fewest among which a stray one can be told
 _SCATTER_SAMPLES = 30  # gives a bin's scatter to 13%
 _BLURRED = 0.1  # of the tolerance; timing that raises the mean curve's bottom by more spoils the bins there
 _SPILL_SIGMAS = 5.0  # as far as a mistimed sample strays, and half a bin

@@ -102,13 +102,13 @@ def change_of(
     found = []
     for figure in _figures(strokes, miss, grid, tolerance):
         changes = [change_in(figure, blow) for blow in groups]
-        found += _most_telling([change for change in changes if change is not None])
+        found += _prefer_a_point([change for change in changes if change is not None])
         if found and figure.angle is None:
             break  # the dead centre is what the engineer knows best
     return max(found, key=lambda change: change.evidence, default=None)
 
 
-def _most_telling(changes: list[PressChange]) -> list[PressChange]:
+def _prefer_a_point(changes: list[PressChange]) -> list[PressChange]:
     """Among all of a slide's strokes, a change under one point looks intermittent."""
     of_points = [change for change in changes if change.point is not None]
     return of_points if len(of_points) == 1 and changes[0].course is Course.INTERMITTENT else changes
