@@ -14,8 +14,8 @@ from drivers._polling import Polling
 from drivers._samples import Samples
 
 _COUNTS = 1 << 14
-_PATIENCE = 0.1
-_BLOCK = 0.008
+_TIMEOUT = 0.1  # seconds; several times a USB adapter's latency timer
+_BLOCK = 0.008  # seconds of polls in one block: shorter than the monitor's batch
 
 
 class Amt21Options(SerialOptions):
@@ -48,7 +48,7 @@ class Amt21(SerialDriver[Amt21Options]):
         for _ in range(5):
             self.line.read()
             self.line.write(request)
-            reply = await_bytes(self.line, self.line.now() + _PATIENCE) + gather(self.line, 0.025)
+            reply = await_bytes(self.line, self.line.now() + _TIMEOUT) + gather(self.line, 0.025)
             if decode(reply[-2:]) is not None and reply[:-2] in (b"", request):
                 echoes.append(len(reply) == 3)
             heard += reply.removeprefix(request)
@@ -105,7 +105,7 @@ class Amt21(SerialDriver[Amt21Options]):
     def _ask(self, command: int) -> int | None:
         request, reply = bytes([command]), b""
         self.line.write(request)
-        deadline = self.line.now() + _PATIENCE
+        deadline = self.line.now() + _TIMEOUT
         while len(reply) < 2 + self._echo and (more := await_bytes(self.line, deadline)):
             reply += more
         value = decode(reply[self._echo :]) if reply.startswith(request * self._echo) else None

@@ -11,8 +11,8 @@ from typing import Protocol
 from drivers._control import DeviceError
 from drivers._samples import now
 
-_HELD_UP = 0.05  # seconds; a loaded host wakes a thread within 10 ms or so, and drivers wait 100 ms
-_REMEMBERED = 2.0  # seconds; long enough for a reconnect, and for the alarm to be raised
+_LATE_WAKE_UP = 0.05  # seconds; a loaded host wakes a thread within 10 ms or so, and drivers wait 100 ms
+_OVERLOAD_HOLD = 2.0  # seconds; long enough for a reconnect, and for the alarm to be raised
 
 
 class Line(Protocol):
@@ -64,11 +64,11 @@ class SerialLine:
 
     def pause(self, seconds: float) -> None:
         if seconds > 0:
-            with self._punctual(seconds):
+            with self._noting_delay(seconds):
                 time.sleep(seconds)
 
     def wait(self, seconds: float) -> None:
-        with self._explained("was lost"), self._punctual(max(seconds, 0.0)):
+        with self._explained("was lost"), self._noting_delay(max(seconds, 0.0)):
             if self._descriptor is not None:
                 select.select([self._descriptor], [], [], max(seconds, 0.0))
                 return
@@ -93,10 +93,10 @@ class SerialLine:
             self._serial.close()
 
     @contextmanager
-    def _punctual(self, seconds: float) -> Iterator[None]:
+    def _noting_delay(self, seconds: float) -> Iterator[None]:
         due = now() + seconds
         yield
-        if (delay := now() - due) > _HELD_UP:
+        if (delay := now() - due) > _LATE_WAKE_UP:
             SerialLine.last_delay = (due + delay, delay)
 
     @contextmanager
@@ -124,7 +124,7 @@ class SerialLine:
 def host_overload(line: Line) -> str:
     """Words for a host too busy to serve its ports, which looks like a bad line. Empty if it keeps up."""
     when, delay = SerialLine.last_delay
-    if not isinstance(line, SerialLine) or now() - when > _REMEMBERED:
+    if not isinstance(line, SerialLine) or now() - when > _OVERLOAD_HOLD:
         return ""
     return (
         f"this computer is overloaded and served the port {delay * 1e3:.0f} ms late; "

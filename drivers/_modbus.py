@@ -38,7 +38,7 @@ def number(registers: Sequence[int], format: str, word_order: str) -> float:
 
 
 @dataclass
-class _Span:
+class _Request:
     """Neighbouring registers of one unit, read with one request and so at one time."""
 
     unit: int
@@ -47,8 +47,8 @@ class _Span:
     count: int
     polling: Polling
     channels: dict[int, ModbusOptions] = field(default_factory=dict)
-    silences: int = 0
-    resting_until: float = 0.0
+    timeouts: int = 0
+    skipped_until: float = 0.0
     problem: str = ""
 
 
@@ -66,17 +66,23 @@ class Modbus(Driver[ModbusOptions]):
 
     def open(self) -> None:
         self._bus = bus_on(self.port, self.settings, self.connect)
-        self._pace, self._spans = Polling(self.settings.rate), list[_Span]()
-        self._laps: dict[int, float] = {}
+        self._pace, self._requests = Polling(self.settings.rate), list[_Request]()
+        self._running_counts: dict[int, float] = {}
         in_order = sorted(self.channels.items(), key=lambda it: (it[1].unit, it[1].table, it[1].address))
         for channel, each in in_order:
-            span = self._spans[-1] if self._spans else None
-            same = span is not None and (span.unit, span.table) == (each.unit, each.table)
-            if span is None or not same or each.address > span.address + span.count or span.count > 120:
-                span = _Span(each.unit, each.table, each.address, 0, Polling(each.rate))
-                self._spans.append(span)
-            span.count = max(span.count, each.address + each.words - span.address)
-            span.channels[channel] = each
+            request = self._requests[-1] if self._requests else None
+            same = request is not None and (request.unit, request.table) == (each.unit, each.table)
+            # Modbus allows 125 registers in a request.
+            if (
+                request is None
+                or not same
+                or each.address > request.address + request.count
+                or request.count > 120
+            ):
+                request = _Request(each.unit, each.table, each.address, 0, Polling(each.rate))
+                self._requests.append(request)
+            request.count = max(request.count, each.address + each.words - request.address)
+            request.channels[channel] = each
         self._bus.has_answered |= self.has_delivered
         self._bus.line()
 
@@ -90,7 +96,7 @@ class Modbus(Driver[ModbusOptions]):
         try:
             for each in self.channels.values():
                 for address in range(max(each.address - 1, 0), each.address + 2):
-                    rows[f"unit {each.unit} {each.table} {address}"] = _looked_at(bus, each, address)
+                    rows[f"unit {each.unit} {each.table} {address}"] = _in_every_format(bus, each, address)
         finally:
             bus.close()
         return rows
@@ -98,26 +104,30 @@ class Modbus(Driver[ModbusOptions]):
     def read(self) -> list[Samples]:
         line = self._bus.line()
         line.pause(self._pace.delay(line.now()))
-        awake = [span for span in self._spans if line.now() >= span.resting_until] or self._spans[:1]
-        blocks = [block for span in awake for block in self._poll(span)]
-        self.problem = next((span.problem for span in self._spans if span.problem), "")
+        due = [
+            request for request in self._requests if line.now() >= request.skipped_until
+        ] or self._requests[:1]
+        blocks = [block for request in due for block in self._poll(request)]
+        self.problem = next((request.problem for request in self._requests if request.problem), "")
         return blocks
 
-    def _poll(self, span: _Span) -> list[Samples]:
-        request = READS[span.table](dev_id=span.unit, address=span.address, count=span.count)
+    def _poll(self, request: _Request) -> list[Samples]:
+        message = READS[request.table](dev_id=request.unit, address=request.address, count=request.count)
         try:
-            answer, asked, answered = self._bus.ask(request, max(o.timeout for o in span.channels.values()))
+            answer, asked, answered = self._bus.ask(
+                message, max(o.timeout for o in request.channels.values())
+            )
         except NoAnswer as error:
             self.errors += 1
-            span.problem, span.silences = str(error), span.silences + error.silent
-            if span.silences > 1:  # waiting for a dead unit must not starve the others
-                span.resting_until = self._bus.line().now() + 0.6
+            request.problem, request.timeouts = str(error), request.timeouts + error.silent
+            if request.timeouts > 1:  # waiting for a dead unit must not starve the others
+                request.skipped_until = self._bus.line().now() + 0.6  # four default timeouts
             return []
-        stamp = span.polling.stamp(asked, answered)
-        span.silences, span.problem = 0, span.polling.problem()
+        stamp = request.polling.stamp(asked, answered)
+        request.timeouts, request.problem = 0, request.polling.problem()
         blocks = []
-        for channel, each in span.channels.items():
-            registers = answer.registers[each.address - span.address :][: each.words]
+        for channel, each in request.channels.items():
+            registers = answer.registers[each.address - request.address :][: each.words]
             self.details[f"unit {each.unit} register {each.address}"] = " ".join(
                 f"{r:04X}" for r in registers
             )
@@ -132,12 +142,12 @@ class Modbus(Driver[ModbusOptions]):
         """A running count overflows its registers, and seldom at the end of a turn."""
         if not each.counts_turns or each.format == "float32":
             return value
-        last, modulus = self._laps.get(channel, value), 2.0 ** (16 * each.words)
-        self._laps[channel] = last + (value - last + modulus / 2) % modulus - modulus / 2
-        return self._laps[channel]
+        last, modulus = self._running_counts.get(channel, value), 2.0 ** (16 * each.words)
+        self._running_counts[channel] = last + (value - last + modulus / 2) % modulus - modulus / 2
+        return self._running_counts[channel]
 
 
-def _looked_at(bus: Bus, each: ModbusOptions, address: int) -> dict[str, str]:
+def _in_every_format(bus: Bus, each: ModbusOptions, address: int) -> dict[str, str]:
     for count in (2, 1):
         request = READS[each.table](dev_id=each.unit, address=address, count=count)
         with suppress(NoAnswer):

@@ -119,8 +119,8 @@ class Bus:
             if not (reading and frame.startswith(heard)):
                 answer = self._answer_in(reply, request)
         answered = line.now()
-        gap = 0.0 if self._tcp else max(3.5 * self.byte_time, 0.00175)
-        self._quiet_until = answered + (gap if answer is not None else 0.02)
+        gap = 0.0 if self._tcp else max(3.5 * self.byte_time, 0.00175)  # RTU's silence between frames
+        self._quiet_until = answered + (gap if answer is not None else 0.02)  # outlasts a USB burst
         unit = f"unit {request.dev_id}"
         if answer is None:
             if overload := host_overload(line):
@@ -137,7 +137,7 @@ class Bus:
         # A slow line spends most of the wait on the wire. But a bridge may be faster than its baud rate.
         on_wire = self.byte_time * (len(frame) + len(reply))
         self._paced = self._paced + 1 if answered - asked > on_wire else -math.inf
-        if self._paced > 6 and on_wire > 0.004:
+        if self._paced > 6 and on_wire > 0.004:  # not by chance, and well above the host's own jitter
             asked, answered = asked + self.byte_time * len(frame), answered - self.byte_time * len(reply)
         return answer, asked, answered
 

@@ -87,13 +87,14 @@ class Orbis(SerialDriver[OrbisOptions]):
             self.problem = self.silence(arrival.data)
             return []
         numbers, self.errors = self._count.number(places), self._count.missing
-        word, detail = frames[-1]
-        causes = [words for bit, words in _DETAILS.items() if detail & bit] or ["it has a fault"]
+        words, details = frames.T
+        word, detail = words[-1], details[-1]
+        causes = [cause for bit, cause in _DETAILS.items() if detail & bit] or ["it has a fault"]
         self.problem = "" if word & 3 == 3 else f"the encoder reports that {' and '.join(causes)}"
-        stamped = self._timeline.stamp(numbers * self._period, frames[:, 0].astype(np.float64), arrival)
+        stamped = self._timeline.stamp(numbers * self._period, words, arrival)
         if stamped is None:
             return []
-        words = stamped.rows.astype(np.int64)
+        words = stamped.rows
         return [
             Samples.of(
                 self.channel,

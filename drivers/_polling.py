@@ -14,8 +14,8 @@ class Polling:
 
     def __init__(self, rate: float) -> None:
         self._period, self._due = 1 / rate, -math.inf
-        self._widths: deque[float] = deque(maxlen=32)
-        self._usual = math.inf
+        self._round_trips: deque[float] = deque(maxlen=32)
+        self._median = math.inf
         self._count = 0
 
     def delay(self, now: float) -> float:
@@ -25,18 +25,19 @@ class Polling:
 
     def stamp(self, asked: float, answered: float) -> tuple[float, float] | None:
         """The time and its uncertainty; None if the host stalled, so that the time is anybody's guess."""
-        width = max(answered - asked, 0.0)
-        self._widths.append(width)
+        round_trip = max(answered - asked, 0.0)
+        self._round_trips.append(round_trip)
         self._count += 1
         if self._count % 8 == 0 or self._count < 8:
-            self._usual = sorted(self._widths)[len(self._widths) // 2]
-        if width > 2 * self._usual + 0.0005:
+            self._median = sorted(self._round_trips)[len(self._round_trips) // 2]
+        if round_trip > 2 * self._median + 0.0005:  # 0.5 ms: an idle host's own scatter in waking a thread
             return None
-        return asked + width / 2, width / math.sqrt(12)
+        return asked + round_trip / 2, round_trip / math.sqrt(12)
 
     def problem(self) -> str:
-        if len(self._widths) < 16 or not 0.012 < self._usual < 0.02 or self._period > self._usual:
+        # The usual latency timer is 16 ms.
+        if len(self._round_trips) < 16 or not 0.012 < self._median < 0.02 or self._period > self._median:
             return ""
-        if sorted(self._widths)[len(self._widths) // 8] < self._usual / 2:
+        if sorted(self._round_trips)[len(self._round_trips) // 8] < self._median / 2:
             return ""  # the timer holds back every answer; a busy host lets some through promptly
-        return _LATENCY_TIMER.format(self._usual * 1e3, 1 / self._usual)
+        return _LATENCY_TIMER.format(self._median * 1e3, 1 / self._median)

@@ -51,13 +51,13 @@ class Qsb(SerialDriver[QsbOptions]):
         version = self._command("R14")
         self.details.update(serial_number=version[:5], firmware=version[6:])
         # Quadrature, x4 and cleared by the index, counting; every sample; forget earlier indexes.
-        ticks = int(np.ceil(1.3 * self.wire_time(_SIZE) / _TICK))
+        ticks = int(np.ceil(1.3 * self.wire_time(_SIZE) / _TICK))  # 30 % spare, for status answers
         for command in ("W000", "W0363", "W040", "W0B0", f"W0C{ticks:X}", "W093"):
             self._command(command)
         self.line.write(b"S0E\r\n")
         self._decoder, self._ticks = Decoder(), Ticks(32, ticks)
         self._timeline = Timeline(ticks * _TICK, counted=False, lag=self.wire_time(_SIZE))
-        self._asked, self._sightings = 0.0, 0
+        self._asked, self._index_reports = 0.0, 0
 
     def _command(self, command: str) -> str:
         self.line.write(f"{command}\r\n".encode())
@@ -73,7 +73,7 @@ class Qsb(SerialDriver[QsbOptions]):
         return answer[2].decode()
 
     def read(self) -> list[Samples]:
-        referenced = self._sightings >= 2  # an answer has no checksum, so one is not enough
+        referenced = self._index_reports >= 2  # an answer has no checksum, so one is not enough
         if not referenced and self.line.now() - self._asked > 0.03:
             self._asked = self.line.now()
             self.line.write(b"R06\r\n")
@@ -83,17 +83,23 @@ class Qsb(SerialDriver[QsbOptions]):
         if not rows.size:
             self.problem = self.silence(arrival.data)
             return []
-        for status in () if referenced else rows[rows[:, 0] == _STATUS, 1]:
-            self._sightings = self._sightings + 1 if status & _INDEX_SEEN else 0
+        register, value, tick = rows.T
+        for status in () if referenced else value[register == _STATUS]:
+            self._index_reports = self._index_reports + 1 if status & _INDEX_SEEN else 0
         self.problem = "" if referenced else "the index has not passed yet; turn the shaft once"
-        rows = rows[rows[:, 0] == _COUNT]
-        ticks, believed = self._ticks.unwrap(rows[:, 2] * 1.0)
-        quality = np.full(ticks.size, Quality.GOOD if referenced else Quality.UNREFERENCED, dtype=np.float64)
-        stamped = self._timeline.stamp(ticks * _TICK, np.column_stack([rows[believed, 1], quality]), arrival)
+        ticks, valid = self._ticks.unwrap(tick[register == _COUNT] * 1.0)
+        frames = np.empty(ticks.size, dtype=[("count", "f8"), ("quality", "u1")])
+        frames["count"] = value[register == _COUNT][valid]
+        frames["quality"] = Quality.GOOD if referenced else Quality.UNREFERENCED
+        stamped = self._timeline.stamp(ticks * _TICK, frames, arrival)
         if stamped is None:
             return []
-        counts, per_turn = stamped.rows[:, 0], self.settings.counts_per_turn
-        beyond = (np.abs(counts) > per_turn + 4) & (stamped.rows[:, 1] == Quality.GOOD)
+        counts, quality, per_turn = (
+            stamped.rows["count"],
+            stamped.rows["quality"],
+            self.settings.counts_per_turn,
+        )
+        beyond = (np.abs(counts) > per_turn + 4) & (quality == Quality.GOOD)  # the index is a line wide
         if beyond[-1]:
             self.problem = f"the count passes {per_turn} between indexes; check counts_per_turn and the index"
         return [
@@ -101,7 +107,7 @@ class Qsb(SerialDriver[QsbOptions]):
                 self.channel,
                 stamped.time,
                 counts % per_turn * (tau / per_turn),
-                quality=np.where(beyond, Quality.FLAGGED, stamped.rows[:, 1]),
+                quality=np.where(beyond, Quality.FLAGGED, quality),
                 time_sigma=stamped.sigma,
                 resolution=tau / per_turn,
             )

@@ -17,7 +17,7 @@ from drivers._samples import DeviceStatus, Quality, Samples, now
 
 _SETTLING = 0.25  # some encoders send unflagged zeros for 200 ms after power-up
 _SILENCE = 0.7  # after this a device may have lost its power, and its settings with it
-_BACK_OFF = (0.05, 0.4)
+_FIRST_RETRY, _LONGEST_RETRY = 0.05, 0.4  # seconds; a replugged device is back within half a second
 _MOST_AHEAD = 0.05  # seconds; a clock fit errs by milliseconds at most
 _NOTHING_VALID = "the port is open but nothing valid arrives"
 
@@ -91,7 +91,7 @@ class Reader:
         return dict(device.details) if device else {}
 
     def _run(self) -> None:
-        delay = _BACK_OFF[0]
+        delay = _FIRST_RETRY
         while not self._stopping.is_set():
             before, device = self._samples, None
             try:
@@ -112,7 +112,7 @@ class Reader:
             if device is not None:
                 with suppress(BaseException):
                     device.close()
-            delay = _BACK_OFF[0] if self._samples > before else min(2 * delay, _BACK_OFF[1])
+            delay = _FIRST_RETRY if self._samples > before else min(2 * delay, _LONGEST_RETRY)
             self._stopping.wait(delay)
 
     def _read(self, device: Driver[Any]) -> None:
@@ -149,7 +149,7 @@ class Reader:
             block = block[rising]
             if not len(block):
                 return
-        if block.time[0] - newest > 0.15:
+        if block.time[0] - newest > 0.15:  # longer than any driver's period or hold-back
             self._resumed[channel] = float(block.time[0])  # it may have been without power
         self._newest[channel] = float(block.time[-1])
         zeros_until = self._resumed[channel] + _SETTLING

@@ -12,7 +12,7 @@ from drivers._samples import Samples
 from drivers._scale import Scale
 from drivers._timeline import Ticks, Timeline, listen
 
-_LONGEST = 1024
+_LONGEST = 1024  # bytes in a line: 64 columns of 16
 _NUMBER = rb"(?:[A-Za-z_]\w*[:=] ?)?([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|nan|-?inf)"
 _SEPARATOR = rb"(?: *[,;\t] *| +)"
 
@@ -102,9 +102,9 @@ class Text(SerialDriver[TextOptions]):
             device_time = numbers.astype(np.float64) * period
         else:
             rows = rows[np.abs(rows[:, settings.time_column - 1]) < 2.0**53]
-            ticks, believed = self._ticks.unwrap(rows[:, settings.time_column - 1])
+            ticks, valid = self._ticks.unwrap(rows[:, settings.time_column - 1])
             period, device_time = self._ticks.step * settings.time_unit, ticks * settings.time_unit
-            rows = rows[believed]
+            rows = rows[valid]
         if not device_time.size:
             self.problem = f"column {settings.time_column} does not rise evenly, as a clock would"
             return []
@@ -114,7 +114,7 @@ class Text(SerialDriver[TextOptions]):
                 period, counted=settings.time_column is None, lag=lag, lag_sigma=lag / 10
             )
         stamped = self._timeline.stamp(device_time, rows, arrival)
-        if abs(self._timeline.fit.drift) > 0.05:
+        if abs(self._timeline.fit.drift) > 0.05:  # even an RC oscillator keeps within 5 %
             key = "rate" if settings.time_column is None else "time_unit"
             self.problem = f"the device's time does not keep pace with the host's; check {key}"
         if stamped is None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers import ENCODER
+from drivers import Channel, Quantity
 from kinematics import Floats, Integers
 from sim._plant import Plant
 
@@ -65,10 +65,11 @@ class Emulator:
 
     def _number(self, channel: int, keys: Keys, times: Floats | float, *, whole: bool) -> Floats:
         """The reading in the units of a general-purpose device."""
-        per_unit = keys["counts_per_turn"] / tau if channel == ENCODER else 1 / keys["scale"]
+        angular = Channel(channel).quantity is Quantity.ANGLE
+        per_unit = keys["counts_per_turn"] / tau if angular else 1 / keys["scale"]
         number: Floats = self._measure(channel, times) * per_unit
         number = np.rint(number) if whole else number
-        return number % keys["counts_per_turn"] if channel == ENCODER and not keys["counts_turns"] else number
+        return number % keys["counts_per_turn"] if angular and not keys["counts_turns"] else number
 
     def _lines(self, data: bytes) -> list[str]:
         *lines, rest = (self._heard + data).replace(b"\r", b"\n").split(b"\n")

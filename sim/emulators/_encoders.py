@@ -10,6 +10,10 @@ from kinematics import Floats, Integers
 from sim._plant import Plant
 from sim.emulators._emulator import Emulator
 
+# The QSB's registers.
+_MODE, _MDR0, _MDR1, _STATUS, _PRESET, _CLEAR, _THRESHOLD = 0x00, 0x03, 0x04, 0x06, 0x08, 0x09, 0x0B
+_INTERVAL, _COUNT, _VERSION, _LINE_FORMAT, _COMMAND = 0x0C, 0x0E, 0x14, 0x15, 0x16
+
 
 class Amt21Emulator(Emulator):
     def __init__(self, plant: Plant, *, address: int = 0x54, bits: int = 14) -> None:
@@ -63,17 +67,8 @@ class QsbEmulator(Emulator):
 
     def power_up(self, time: float) -> None:
         super().power_up(time)
-        self._registers = {
-            0: 0,
-            3: 0x4F,
-            4: 0,
-            6: 0x0E,
-            8: 0x1F3,
-            0xB: 0,
-            0xC: 0xFFFF,
-            0x14: 0x12345213,
-            0x15: 0xB,
-        }
+        self._registers = {_MODE: 0, _MDR0: 0x4F, _MDR1: 0, _STATUS: 0x0E, _PRESET: 0x1F3, _THRESHOLD: 0}
+        self._registers |= {_INTERVAL: 0xFFFF, _VERSION: 0x12345213, _LINE_FORMAT: 0xB}
         self._origin: int | None = None
         self._turn = self._tick = 0
 
@@ -83,17 +78,17 @@ class QsbEmulator(Emulator):
 
     def _obey(self, verb: str, register: int, value: int, time: float) -> bytes:
         tick = floor((time - self._powered) * (1 + self.drift) * 512)
-        if register == 0x0E:
-            self._every = max(self._registers[0xC], 1)
+        if register == _COUNT:
+            self._every = max(self._registers[_INTERVAL], 1)
             streams = verb == "S" and self._every != 0xFFFF
             # The stream keeps to the ticks, and a line is complete only after its time on the wire.
             self._stream(self._every / 512 if streams else None, time - (time - self._powered) % (1 / 512))
             self._next, self._frame, self._tick = self._next + self._WIRE, 0, tick + self._every
             value = self._count(float(self._measure(ENCODER, time)[0]))
-        elif verb == "W" and register == 0x16:
+        elif verb == "W" and register == _COMMAND:
             self._stream(None, time)
-        elif verb == "W" and register == 9:
-            self._registers[6] = 0x0A
+        elif verb == "W" and register == _CLEAR:
+            self._registers[_STATUS] = 0x0A
         elif register not in self._registers:
             return self._line("x", register, 0, tick)
         elif verb == "W":
@@ -105,18 +100,18 @@ class QsbEmulator(Emulator):
     _WIRE = 26 * 10 / 230400
 
     def _count(self, angle: float) -> int:
-        position, mode = round(angle / tau * self._per_turn), self._registers[3]
+        position, mode = round(angle / tau * self._per_turn), self._registers[_MDR0]
         turn = position // self._per_turn
         if self._origin is None:
             self._origin, self._turn = position, turn
         if turn != self._turn and mode >> 4 & 3 == 2:
             self._origin = (turn + (turn < self._turn)) * self._per_turn
-            self._registers[6] |= 0x10
+            self._registers[_STATUS] |= 0x10
         self._turn, count = turn, position - self._origin
-        return count % (self._registers[8] + 1) if mode >> 2 & 3 == 3 else count
+        return count % (self._registers[_PRESET] + 1) if mode >> 2 & 3 == 3 else count
 
     def _line(self, letter: str, register: int, value: int, tick: int) -> bytes:
-        shape = self._registers[0x15]
+        shape = self._registers[_LINE_FORMAT]
         fields = [letter, f"{register:02X}", f"{value % 2**32:08X}"]
         fields += [f"{(tick + self._first_tick) % 2**32:08X}"] if shape & 4 else []
         ending = ("\r" if shape & 2 else "") + ("\n" if shape & 1 else "")
@@ -125,4 +120,6 @@ class QsbEmulator(Emulator):
     def _frames(self, times: Floats, numbers: Integers) -> bytes:
         angles = self._measure(ENCODER, times - self._WIRE).tolist()
         ticks = (self._tick + numbers * self._every).tolist()
-        return b"".join(self._line("s", 0x0E, self._count(a), t) for a, t in zip(angles, ticks, strict=True))
+        return b"".join(
+            self._line("s", _COUNT, self._count(a), t) for a, t in zip(angles, ticks, strict=True)
+        )
