@@ -17,6 +17,7 @@ Connect = Callable[[str, int, str, int], Line]
 
 _BUILT_IN = {
     "amt21": "Amt21",
+    "gsv8": "Gsv8",
     "modbus": "Modbus",
     "opcua": "OpcUa",
     "optoncdt": "OptoNcdt",
@@ -31,8 +32,9 @@ class Driver(ABC, Generic[Settings]):
     """One connection to one device. After a failure the reader closes it and makes a new one."""
 
     options: ClassVar[type[Options]] = Options
-    """The keys that an `[encoder]` or `[[sensor]]` table may give this driver."""
-    measures: ClassVar[tuple[Literal["angle", "position"], ...]] = ("angle", "position")
+    """The keys that a device's table in the press file may give this driver."""
+    measures: ClassVar[tuple[Literal["angle", "position", "force"], ...]] = ("angle", "position")
+    """A driver is given force gauges only if it says so here."""
     many_channels: ClassVar[bool] = False
     port_keys: ClassVar[tuple[str, ...]] = ()
     """Options that belong to the port, on which all its channels must agree."""

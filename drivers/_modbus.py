@@ -1,5 +1,6 @@
-"""Encoders and sensors on Modbus RTU and TCP, with any register map."""
+"""Encoders, sensors and force gauges on Modbus RTU and TCP, with any register map."""
 
+import math
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInput
 
 from drivers._driver import Driver
 from drivers._modbus_bus import Bus, BusOptions, NoAnswer, bus_on, check_port
-from drivers._options import Frequency
+from drivers._options import Duration, Frequency
 from drivers._polling import Polling
 from drivers._samples import Samples
 from drivers._scale import Scale
@@ -26,6 +27,8 @@ class ModbusOptions(BusOptions, Scale):
     format: Literal["uint16", "int16", "uint32", "int32", "float32"] = "uint32"
     word_order: Literal["high-first", "low-first"] = "high-first"
     rate: Frequency = Field(500.0, ge=5, le=5000)
+    scan: Duration | None = Field(None, gt=0, le=1)
+    """The unit's cycle time, by which a value may be old when it is read."""
 
     @property
     def words(self) -> int:
@@ -46,6 +49,7 @@ class _Request:
     address: int
     count: int
     polling: Polling
+    scan: float
     channels: dict[int, ModbusOptions] = field(default_factory=dict)
     timeouts: int = 0
     skipped_until: float = 0.0
@@ -56,6 +60,7 @@ class Modbus(Driver[ModbusOptions]):
     """It only ever reads."""
 
     options = ModbusOptions
+    measures = ("angle", "position", "force")
     many_channels = True
     port_keys = ("baud", "parity", "stop_bits", "rate")
 
@@ -79,7 +84,8 @@ class Modbus(Driver[ModbusOptions]):
                 or each.address > request.address + request.count
                 or request.count > 120
             ):
-                request = _Request(each.unit, each.table, each.address, 0, Polling(each.rate))
+                scan = max(other.scan or 0.0 for other in self.channels.values() if other.unit == each.unit)
+                request = _Request(each.unit, each.table, each.address, 0, Polling(each.rate), scan)
                 self._requests.append(request)
             request.count = max(request.count, each.address + each.words - request.address)
             request.channels[channel] = each
@@ -133,9 +139,9 @@ class Modbus(Driver[ModbusOptions]):
             )
             value = self._unwrapped(channel, each, number(registers, each.format, each.word_order))
             if stamp is not None:
-                blocks.append(
-                    each.samples(channel, stamp[0], [value], stamp[1], whole=each.format != "float32")
-                )
+                time, sigma = stamp
+                sigma = math.hypot(sigma, request.scan / math.sqrt(3))  # the rms of an age from 0 to a scan
+                blocks.append(each.samples(channel, time, [value], sigma, whole=each.format != "float32"))
         return blocks
 
     def _unwrapped(self, channel: int, each: ModbusOptions, value: float) -> float:

@@ -25,6 +25,10 @@ from drivers._timeline import Arrival, Timeline
 
 logging.getLogger("asyncua").addHandler(logging.NullHandler())  # what it would log is in `problem`
 Result = TypeVar("Result")
+_ROW = np.dtype([("stamp", "f8"), ("channel", "i8"), ("number", "f8"), ("whole", "?")])
+_AT_REST = 0.05  # seconds without a change: several cycles of a usual PLC
+_STOPPED = 0.2  # seconds without a new timestamp: longer than a usual cycle watchdog allows
+_CYCLES_KEPT = 16  # a server refreshes its variables within a Read or two of each other
 
 
 class OpcUaOptions(Scale):
@@ -38,6 +42,7 @@ class OpcUa(Driver[OpcUaOptions]):
     """Reads anonymously and never writes. The PLC's clock need not be set."""
 
     options = OpcUaOptions
+    measures = ("angle", "position", "force")
     many_channels = True
     port_keys = ("rate",)
 
@@ -56,6 +61,7 @@ class OpcUa(Driver[OpcUaOptions]):
         self._timeline = Timeline(1 / self.settings.rate, counted=False)
         self._stamps = dict.fromkeys(self.channels, math.nan)
         self._changed = dict.fromkeys(self.channels, now())
+        self._host_times: dict[float, tuple[float, float]] = {}  # a source timestamp's time and sigma
         self._client = Client(self.port, timeout=1.0)
         self._nodes = [self._client.get_node(each.node) for each in self.channels.values()]
         self._run(
@@ -82,41 +88,48 @@ class OpcUa(Driver[OpcUaOptions]):
         time.sleep(self._polling.delay(now()))
         asked = now()
         values = self._run(self._client.read_attributes(self._nodes), "was lost")
-        answered, problem = now(), ""
-        bracket, blocks, rows = self._polling.stamp(asked, answered), [], []
+        answered, self.problem = now(), ""
+        polled, blocks, rows = self._polling.stamp(asked, answered), [], []
         for (channel, each), value in zip(self.channels.items(), values, strict=True):
-            number = value.Value.Value if value.Value else None
-            stamp = value.SourceTimestamp.timestamp() if value.SourceTimestamp else None
-            if value.StatusCode is not None and not value.StatusCode.is_good():
-                problem, number, stamp = (
-                    f"the server reports {value.StatusCode.name} for {each.node}",
-                    math.nan,
-                    None,
-                )
-            elif not isinstance(number, int | float):
-                problem, number, stamp = f"{each.node} is not a single number", math.nan, None
-            whole, still = isinstance(number, int), answered - self._changed[channel] > 0.05
+            number, stamp = self._number_and_stamp(each, value)
+            whole, unchanged_for = isinstance(number, int), answered - self._changed[channel]
             if stamp is not None and stamp != self._stamps[channel]:
                 if not math.isnan(self._stamps[channel]):  # the first may be of any age
                     rows.append((stamp, channel, number, whole))
                 self._stamps[channel], self._changed[channel] = stamp, answered
             elif stamp is not None and not each.stamps_changes_only:
-                if answered - self._changed[channel] > 0.2:
-                    problem = (
+                if unchanged_for > _STOPPED:
+                    self.problem = (
                         f"the source timestamp of {each.node} stands still; is the PLC's program running?"
                     )
-            elif bracket is not None and (stamp is None or still):
-                sigma = math.hypot(bracket[1], 1 / each.rate)  # the value may be a PLC cycle old
-                blocks.append(each.samples(channel, bracket[0], [number], sigma, whole=whole))
-        self.problem = problem
-        return self._stamped(np.array(sorted(rows)).reshape(-1, 4), answered) + blocks
+            elif polled is not None and (stamp is None or unchanged_for > _AT_REST):
+                middle, sigma = polled
+                sigma = math.hypot(sigma, 1 / self.settings.rate)  # the value may be a PLC cycle old
+                blocks.append(each.samples(channel, middle, [number], sigma, whole=whole))
+        return self._stamped(np.array(sorted(rows), dtype=_ROW), answered) + blocks
 
-    def _stamped(self, rows: NDArray[np.float64], answered: float) -> list[Samples]:
-        stamped = self._timeline.stamp(rows[:, 0], rows, Arrival(b"", answered, answered))
+    def _number_and_stamp(self, each: OpcUaOptions, value: Any) -> tuple[float, float | None]:
+        number = value.Value.Value if value.Value else None
+        if value.StatusCode is not None and not value.StatusCode.is_good():
+            self.problem = f"the server reports {value.StatusCode.name} for {each.node}"
+        elif not isinstance(number, int | float):
+            self.problem = f"{each.node} is not a single number"
+        else:
+            stamp = value.SourceTimestamp  # OPC UA's null time is the start of 1601
+            return number, stamp.timestamp() if stamp and stamp.year > 1601 else None
+        return math.nan, None
+
+    def _stamped(self, rows: NDArray[Any], answered: float) -> list[Samples]:
+        stamped = self._timeline.stamp(rows["stamp"], rows, Arrival(b"", answered, answered))
         if stamped is None:
             return []
+        # One cycle's values may come in two Reads. They share a time, though the fit has moved in between.
+        rows, known = stamped.rows, self._host_times
+        pairs = zip(rows["stamp"].tolist(), stamped.time.tolist(), strict=True)
+        times, sigmas = np.array([known.setdefault(stamp, (at, stamped.sigma)) for stamp, at in pairs]).T
+        self._host_times = dict(list(known.items())[-_CYCLES_KEPT:])
         return [
-            each.samples(channel, stamped.time[its], own[:, 2], stamped.sigma, whole=bool(own[:, 3].all()))
+            each.samples(channel, times[own], rows["number"][own], sigmas[own], whole=all(rows["whole"][own]))
             for channel, each in self.channels.items()
-            if (own := stamped.rows[(its := stamped.rows[:, 1] == channel)]).size
+            if (own := rows["channel"] == channel).any()
         ]

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers._channel import Channel, Quantity
 from drivers._control import DeviceError
 from drivers._driver import Driver, driver_named
 from drivers._options import Options
@@ -39,6 +40,8 @@ class Reader:
         on_failure: Callable[[BaseException], None] | None = None,
     ) -> None:
         self._kind, self._port, self._channels = driver_named(driver), port, dict(channels)
+        if Quantity.FORCE in {Channel(each).quantity for each in channels} - set(self._kind.measures):
+            raise ValueError(f"the driver {driver!r} does not measure force")
         self._capacity, self._on_failure = capacity, on_failure
         self._thread = threading.Thread(target=self._run, name=f"reader {port}", daemon=True)
         self._stopping, self._lock = threading.Event(), threading.Lock()

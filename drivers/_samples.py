@@ -23,6 +23,8 @@ class Quality(IntEnum):
     """The device reported a fault, or the reading cannot be trusted yet."""
     UNREFERENCED = 2
     """The encoder works and counts, but has not seen its index."""
+    SATURATED = 3
+    """The amplifier is overloaded. The value is kept, but the true force may lie any distance beyond it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,8 +32,8 @@ class Samples:
     """Readings of one channel, by rising time, before the press file's zero and direction apply.
 
     `time` is when each was measured and `time_sigma` its standard uncertainty, in seconds.
-    `value` is metres for a slide; for the encoder it is radians within one turn, with whole turns in
-    `turn` where the source counts them. `resolution` is the step between readings, or 0 if unknown.
+    `value` is in `Channel(channel).unit`; an angle lies within one turn, with whole turns in `turn`
+    where the source counts them. `resolution` is the step between readings, or 0 if unknown.
     """
 
     channel: int

@@ -1,13 +1,38 @@
-"""Plain numbers from a general-purpose device, turned into angles or positions."""
+"""Plain numbers from a general-purpose device, turned into angles, positions or forces."""
 
 from math import tau
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
-from drivers._options import Length, Options
-from drivers._samples import ENCODER, Quality, Samples
+from drivers._channel import Channel, Quantity
+from drivers._options import Options
+from drivers._samples import Quality, Samples
+
+
+class _Metres(float):
+    """A scale that a file gave as a length."""
+
+
+class _Newtons(float):
+    """A scale that a file gave as a force."""
+
+
+def _length_or_force(value: object, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
+    """A file's scale remembers its kind for `check_scale`. Python's is an SI float, and suits any channel."""
+    if not info.context:
+        return check(value)
+    convert = info.context["quantity"]
+    try:
+        number: float = _Metres(convert(value, "m"))
+    except ValueError as error:
+        try:
+            number = _Newtons(convert(value, "N"))
+        except ValueError:
+            raise ValueError(f'{error}; for a force gauge, a force such as "0.1 kN"') from None
+    return type(number)(check(number))
 
 
 class Scale(Options):
@@ -15,19 +40,32 @@ class Scale(Options):
     """For the encoder: what the number grows by in one turn, such as 16384, or 360 for degrees."""
     counts_turns: StrictBool = False
     """For the encoder: the number runs on from turn to turn."""
-    scale: Length | None = Field(None, gt=0)
-    """For a sensor: the length that the number 1 stands for."""
+    scale: Annotated[float, Field(gt=0), WrapValidator(_length_or_force)] | None = None
+    """For a sensor or a gauge: the length or the force that the number 1 stands for."""
 
     def check_scale(self, channel: int) -> None:
-        if channel == ENCODER and self.scale is not None:
-            raise ValueError("scale: is for a slide's sensor; an encoder takes counts_per_turn")
-        if channel == ENCODER and self.counts_per_turn is None:
-            raise ValueError("counts_per_turn: missing; give the number for one turn, such as 16384 or 360")
-        if channel != ENCODER and (self.counts_per_turn is not None or self.counts_turns):
+        quantity = Channel(channel).quantity
+        if quantity is Quantity.ANGLE:
+            if self.scale is not None:
+                raise ValueError("scale: is for a slide's sensor; an encoder takes counts_per_turn")
+            if self.counts_per_turn is None:
+                raise ValueError(
+                    "counts_per_turn: missing; give the number for one turn, such as 16384 or 360"
+                )
+            return
+        if quantity is Quantity.FORCE:
+            device, wanted = "a force gauge", 'the force of one count, such as "0.1 kN"'
+            mistaken = "length" if isinstance(self.scale, _Metres) else ""
+        else:
+            device, wanted = "a slide's sensor", 'the length of one count, such as "0.001 mm"'
+            mistaken = "force" if isinstance(self.scale, _Newtons) else ""
+        if self.counts_per_turn is not None or self.counts_turns:
             key = "counts_turns" if self.counts_turns else "counts_per_turn"
-            raise ValueError(f"{key}: is for the encoder; a slide's sensor takes scale")
-        if channel != ENCODER and self.scale is None:
-            raise ValueError('scale: missing; give the length of one count, such as "0.001 mm"')
+            raise ValueError(f"{key}: is for the encoder; {device} takes scale")
+        if self.scale is None:
+            raise ValueError(f"scale: missing; give {wanted}")
+        if mistaken:
+            raise ValueError(f"scale: is a {mistaken}, but {device} takes {wanted}")
 
     def samples(
         self, channel: int, time: ArrayLike, numbers: ArrayLike, sigma: ArrayLike, *, whole: bool

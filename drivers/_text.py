@@ -49,6 +49,7 @@ class Decoder:
 
 class Text(SerialDriver[TextOptions]):
     options = TextOptions
+    measures = ("angle", "position", "force")
     many_channels = True
     port_keys = (*SerialDriver.port_keys, "rate", "time_column", "time_unit", "time_bits")
 

@@ -8,6 +8,7 @@ from sim._plant import Plant
 from sim.emulators._emulator import Emulator
 from sim.emulators._encoders import Amt21Emulator, OrbisEmulator, QsbEmulator
 from sim.emulators._ends import PseudoTerminal, SerialPort, TcpPort
+from sim.emulators._gsv8 import Gsv8Emulator
 from sim.emulators._modbus import ModbusEmulator
 from sim.emulators._plc import PlcEmulator, ServedPlc
 from sim.emulators._sensors import OptoNcdtEmulator, TextEmulator
@@ -34,6 +35,8 @@ def emulator_for(
         case "optoncdt":
             lag = 3 if keys["lag_cycles"] is None else keys["lag_cycles"]
             return OptoNcdtEmulator(plant, channel, range=keys["range"] or 0.05, lag_cycles=lag)
+        case "gsv8":
+            return Gsv8Emulator(plant, tables)
         case "text":
             return TextEmulator(plant, tables)
         case "modbus":

@@ -1,10 +1,13 @@
 """Modbus units on one bus: sensors, and the press's controller."""
 
+import math
 import struct
 from collections.abc import Mapping
 from contextlib import suppress
 
-from drivers import DeviceError, PressControl
+import numpy as np
+
+from drivers import Channel, DeviceError, PressControl, Quantity
 from sim._plant import Plant
 from sim.emulators._emulator import Emulator, Keys
 
@@ -21,7 +24,10 @@ def crc(data: bytes) -> bytes:
 
 
 class ModbusEmulator(Emulator):
-    """Knows functions 1, 3, 4, 5 and 6. `writes` lists the last accepted (function, address, value)."""
+    """Knows functions 1, 3, 4, 5 and 6. `writes` lists the last accepted (function, address, value).
+
+    A unit with a `scan` measures at the start of each, and holds its values until the next.
+    """
 
     def __init__(
         self,
@@ -72,6 +78,9 @@ class ModbusEmulator(Emulator):
 
     def _sensor_image(self, unit: int, function: int, time: float) -> dict[int, int]:
         image: dict[int, int] = {}
+        scans = [keys.get("scan") or 0.0 for keys in self._channels.values() if keys["unit"] == unit]
+        if scan := max(scans, default=0.0) / (1 + self.drift):
+            time = self._powered + math.floor((time - self._powered) / scan) * scan
         for channel, keys in self._channels.items():
             if (keys["unit"], {"holding": 3, "input": 4}[keys["table"]]) == (unit, function):
                 code = _CODES[keys["format"]]
@@ -79,6 +88,9 @@ class ModbusEmulator(Emulator):
                 number = float(self._number(channel, keys, time, whole=code != "f")[0])
                 if keys["format"].startswith("u") and keys["scale"]:
                     number = max(number, 0.0)
+                if Channel(channel).quantity is Quantity.FORCE and code != "f":  # an analogue input saturates
+                    limits = np.iinfo(keys["format"])
+                    number = min(max(number, limits.min), limits.max)
                 packed = struct.pack(f">{code}", number if code == "f" else int(number) % 256**size)
                 words = struct.unpack(f">{size // 2}H", packed)
                 image.update(

@@ -6,39 +6,51 @@ from math import pi, tau
 
 import numpy as np
 
-from drivers import ENCODER, Quality, Reader, driver_named, now
+from drivers import ENCODER, Channel, Quality, Quantity, Reader, driver_named, now
 from drivers._reader import _joined
 from sim.emulators import VirtualLine, emulator_for, serve_on_pty, serve_on_tcp
 
 TURN, MICRON = {"counts_per_turn": 16384}, {"scale": 1e-6}
+LEFT, RIGHT = Channel.force(1, 1), Channel.force(1, 2)
+CLOCKED = {"time_column": 1, "baud": 921600}
 DEVICES = {
+    "gsv8": {LEFT: {"scale": 1e3}, RIGHT: {"column": 4, "scale": 1.0}},
+    "gsv8 int24": {LEFT: {"column": 8, "format": "int24", "scale": 0.1, "rate": 2000.0}},
     "amt21": {0: {}},
     "amt21 12 bit": {0: {"bits": 12, "address": 0x58, "counts_turns": True}},
     "qsb": {0: {"counts_per_turn": 20000}},
     "orbis": {0: {}},
     "optoncdt": {1: {}},
     "text": {
-        0: {"column": 2, "time_column": 1, "baud": 921600, **TURN},
-        1: {"column": 3, "time_column": 1, "baud": 921600, **MICRON},
+        0: {"column": 2, **CLOCKED, **TURN},
+        1: {"column": 3, **CLOCKED, **MICRON},
+        LEFT: {"column": 4, **CLOCKED, "scale": 1e3},
     },
     "text without a clock": {1: {"rate": 500.0, **MICRON}},
     "modbus": {
         0: {"baud": 115200, **TURN},
         1: {"baud": 115200, "register": 2, "word_order": "low-first", "format": "int32", **MICRON},
         2: {"baud": 115200, "unit": 2, "table": "input", "format": "float32", "scale": 1e-3},
+        LEFT: {"baud": 115200, "register": 4, "format": "int16", "scale": 100.0},
     },
     "modbus tcp": {0: TURN, 1: {"register": 7, "format": "uint16", **MICRON}},
-    "opcua": {0: {"node": "ns=2;s=Angle", "counts_per_turn": 360}, 1: {"node": "ns=3;i=7", "scale": 1e-3}},
+    "opcua": {
+        0: {"node": "ns=2;s=Angle", "counts_per_turn": 360},
+        1: {"node": "ns=3;i=7", "scale": 1e-3},
+        LEFT: {"node": "ns=3;i=8", "scale": 1e3},
+    },
 }
 
 
 class Machine:
-    """120 rpm, and slides that swing between 5 and 35 mm."""
+    """120 rpm, slides that swing between 5 and 35 mm, and forces between −200 and 600 kN."""
 
     speed = 2 * tau
 
     def reading(self, channel, times):
         angle = 0.8 + self.speed * times
+        if Channel(channel).quantity is Quantity.FORCE:
+            return 2e5 + 4e5 * np.sin(angle + Channel(channel).gauge)
         return angle if channel == ENCODER else 0.02 + 0.015 * np.sin(angle + channel)
 
 
@@ -86,8 +98,9 @@ def error_of(block, start=0.0, plant=None):
 
 def honest(block, start=0.0):
     """Which samples lie as near to the truth as their resolution and three of their sigmas promise."""
-    speed = Machine.speed * (1 if block.channel == ENCODER else 0.015)
-    return np.abs(error_of(block, start)) <= block.resolution / 2 + 1e-7 + 3 * block.time_sigma * speed
+    amplitude, rounding = {"rad": (1, 1e-7), "m": (0.015, 1e-7), "N": (4e5, 0.1)}[Channel(block.channel).unit]
+    speed = Machine.speed * amplitude
+    return np.abs(error_of(block, start)) <= block.resolution / 2 + rounding + 3 * block.time_sigma * speed
 
 
 @contextmanager

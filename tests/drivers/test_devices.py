@@ -79,7 +79,7 @@ def test_text_survives_the_restart_of_its_clock_and_names_a_missing_column():
     narrow = TextEmulator(Machine(), {1: options_of("text without a clock")[1][1].model_dump()})
     bench = Virtual("text", emulator=narrow)
     assert not bench.read(0.3)
-    assert "column 3" in bench.driver.problem
+    assert "column 4" in bench.driver.problem
 
 
 def test_a_dead_modbus_unit_leaves_the_others_running():
