@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import aiohttp
 from mcap.reader import make_reader
 
+from tests.fixtures.interface import keys_in
 from tests.twin.core.signals import demo_samples, rippled, shift
 from tests.twin.recording.runs import LiveRun, live_batches
 from tests.twin.web.bench import Machine, bench
@@ -82,9 +83,11 @@ def names(outputs):
     found |= {
         f"series {each.name} {','.join(sorted(each.labels))}".strip() for each in outputs.metrics.samples
     }
-    found |= {f"page {key}" for key in _keys(outputs.page)}
-    found |= {f"analyze {key}" for key in _keys(outputs.analysis)}
-    found |= {f"topic {topic} {key}" for topic, messages in outputs.topics.items() for key in _keys(messages)}
+    found |= {f"page {key}" for key in keys_in(outputs.page)}
+    found |= {f"analyze {key}" for key in keys_in(outputs.analysis)}
+    found |= {
+        f"topic {topic} {key}" for topic, messages in outputs.topics.items() for key in keys_in(messages)
+    }
     for table, rows in outputs.tables.items():
         found |= {f"table {table} {place} {header}" for place, header in enumerate(rows[0], 1)}
     others = [f"{word}{n}" for word in ("Slide", "Sensor", "/slide/") for n in (1, 2, 4)]
@@ -96,11 +99,3 @@ def _is_inherited(node):
     path = node.split(".")
     deep = len(path) > 3 and path[1] in ("Alarms", "Monitoring", "Production")
     return deep or path[-1] in ("EngineeringUnits", "EURange")
-
-
-def _keys(data, path=""):
-    for item in data if isinstance(data, list) else ():
-        yield from _keys(item, path)
-    for key, item in data.items() if isinstance(data, dict) else ():
-        yield path + key
-        yield from _keys(item, f"{path}{key}.")
