@@ -40,6 +40,16 @@ def test_python_examples_run(page):
     exec(example, {})
 
 
+def test_a_users_own_law_is_monitored_as_the_guide_says():
+    (example,) = blocks("adding-a-mechanism.md", "python")
+    exec(example, ran := {})
+    strokes = [stroke for stroke in ran["results"].strokes if stroke.time > 1]
+    assert [stroke.verdict for stroke in strokes if stroke.end < 5] == ["good"] * 3
+    late = [stroke for stroke in strokes if stroke.time > 5]
+    assert [stroke.verdict for stroke in late] == ["bad"] * 4
+    assert [stroke.dead_centre_deviation for stroke in late] == pytest.approx([1e-3] * 4, abs=2e-6)
+
+
 def test_the_press_file_page_has_a_valid_example_and_every_setting(tmp_path):
     (tmp_path / "press.toml").write_text(blocks("press-file.md", "toml")[0])
     assert twin.load_press(tmp_path / "press.toml").name == "line-3"
