@@ -35,7 +35,7 @@ class FixedThreshold:
 
 
 class Envelope:
-    """The least and greatest reading in each of 1,024 bins of angle over a lesson, plus the tolerance."""
+    """The least and greatest reading in each of 1,024 bins of angle over a teach-in, plus the tolerance."""
 
     def __init__(self):
         self.low, self.high = np.full((4, 1024), np.inf), np.full((4, 1024), -np.inf)

@@ -59,8 +59,8 @@ def with_inertia(motion):
 
 
 def test_speed_is_taken_into_account(demo):
-    lesson = profile((0, 60), (12, 200))
-    baseline = taught(demo, demo_samples(lesson, 12, fault=with_inertia(lesson)))
+    teach_in = profile((0, 60), (12, 200))
+    baseline = taught(demo, demo_samples(teach_in, 12, fault=with_inertia(teach_in)))
     for rpm in (80, 180):
         healthy = with_inertia(steady(rpm))
         results = analyse(demo, demo_samples(steady(rpm), 4, fault=healthy, seed=2), baseline=baseline)[1]

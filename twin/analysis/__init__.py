@@ -1,10 +1,10 @@
 """The monitor run over a log or a recording, and what is kept of its results."""
 
-from twin.analysis._alarms import Episode
+from twin.analysis._alarms import AlarmRecord
 from twin.analysis._analysis import Analysis, Outcome
 from twin.analysis._export import export_table
 from twin.analysis._json import to_json
 from twin.analysis._replay import Replay
 from twin.analysis._slides import SlideSummary
 
-__all__ = ["Analysis", "Episode", "Outcome", "Replay", "SlideSummary", "export_table", "to_json"]
+__all__ = ["AlarmRecord", "Analysis", "Outcome", "Replay", "SlideSummary", "export_table", "to_json"]

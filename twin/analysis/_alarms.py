@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from twin.analysis._judge import Step
 from twin.core import Alarm, Change, Level
 
-MOST_LISTED = 10_000
+MOST_LISTED = 10_000  # of each level; bounds the memory, and the rest are counted
 
 
 @dataclass
-class Episode:
+class AlarmRecord:
     alarm: Alarm
     """As it last stood. Its own `time` is on the run's axis."""
     time: float
@@ -20,13 +20,13 @@ class Episode:
     acknowledged_by: str | None = None
 
 
-class Episodes:
+class AlarmHistory:
     def __init__(self) -> None:
         self.counts: Counter[Level] = Counter()
-        self._listed: dict[Level, list[Episode]] = {level: [] for level in Level}
-        self._latest: dict[str, Episode] = {}
+        self._listed: dict[Level, list[AlarmRecord]] = {level: [] for level in Level}
+        self._latest: dict[str, AlarmRecord] = {}
 
-    def of(self, level: Level) -> list[Episode]:
+    def of(self, level: Level) -> list[AlarmRecord]:
         """Oldest first, and no more than `MOST_LISTED`."""
         return self._listed[level]
 
@@ -34,21 +34,21 @@ class Episodes:
         for alarm in step.standing:
             known = self._latest.get(alarm.condition.key)
             if known is None or known.alarm.id != alarm.id:
-                self._begin(Episode(alarm, start, carried_over=True))
+                self._begin(AlarmRecord(alarm, start, carried_over=True))
         for event in step.results.events:
             alarm, time = event.alarm, event.time + step.shift
             if event.change is Change.RAISED:
-                self._begin(Episode(alarm, time))
-            elif (episode := self._latest.get(alarm.condition.key)) and episode.alarm.id == alarm.id:
-                episode.alarm = alarm
+                self._begin(AlarmRecord(alarm, time))
+            elif (record := self._latest.get(alarm.condition.key)) and record.alarm.id == alarm.id:
+                record.alarm = alarm
                 if event.change is Change.CLEARED:
-                    episode.cleared = time
+                    record.cleared = time
                 elif event.change is Change.ACKNOWLEDGED:
-                    episode.acknowledged_by = event.user
+                    record.acknowledged_by = event.user
 
-    def _begin(self, episode: Episode) -> None:
-        level = episode.alarm.level
-        self._latest[episode.alarm.condition.key] = episode
+    def _begin(self, record: AlarmRecord) -> None:
+        level = record.alarm.level
+        self._latest[record.alarm.condition.key] = record
         self.counts[level] += 1
         if self.counts[level] <= MOST_LISTED:
-            self._listed[level].append(episode)
+            self._listed[level].append(record)

@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import datetime, timedelta
 from enum import StrEnum
 
-from twin.analysis._alarms import MOST_LISTED, Episodes
+from twin.analysis._alarms import MOST_LISTED, AlarmHistory
 from twin.analysis._judge import Judge, Step
 from twin.analysis._slides import SlideSummary
 from twin.core import Baseline, Kind, Level, Reason, Status
@@ -35,7 +35,7 @@ class Analysis:
         self._slides = {
             slide: SlideSummary(slide, self.press.monitor.tolerance) for slide in self.press.sensors
         }
-        self.episodes = Episodes()
+        self.alarms = AlarmHistory()
         self.start, self.end = math.inf, -math.inf
         self._strokes, self._speeds = 0, 0.0
         judge = Judge(log, baseline)
@@ -57,7 +57,7 @@ class Analysis:
         if times:
             self.start = min(self.start, first)
             self.end = max(self.end, *(float(time[-1]) + step.shift for time in times))
-        self.episodes.add(step, max(first, 0.0))
+        self.alarms.add(step, max(first, 0.0))
         for track in results.slides:
             if track.slide not in slides:  # its sensor came with a later run
                 slides[track.slide] = SlideSummary(track.slide, self.press.monitor.tolerance)
@@ -90,13 +90,13 @@ class Analysis:
 
     @property
     def outcome(self) -> Outcome:
-        if self.episodes.counts[Level.ALARM]:
+        if self.alarms.counts[Level.ALARM]:
             return Outcome.ALARMS
         if not any(slide.judged_samples for slide in self.slides):
             return Outcome.NOT_JUDGED
         if any(slide.partly_judged for slide in self.slides):
             return Outcome.INCOMPLETE
-        if self.episodes.counts[Level.WARNING] or any(slide.bad for slide in self.slides):
+        if self.alarms.counts[Level.WARNING] or any(slide.bad for slide in self.slides):
             return Outcome.WARNINGS
         return Outcome.PASS
 
@@ -110,7 +110,7 @@ class Analysis:
         """The outcome in a few sentences."""
         if self.outcome is Outcome.NOT_JUDGED:
             return f"Nothing could be judged: {self._why_not()}."
-        alarms, warnings = (self.episodes.counts[level] for level in (Level.ALARM, Level.WARNING))
+        alarms, warnings = (self.alarms.counts[level] for level in (Level.ALARM, Level.WARNING))
         raised = counted(alarms, "alarm") if alarms else "No alarm"
         raised += f" and {counted(warnings, 'warning')}" if warnings else ""
         if self.outcome is Outcome.INCOMPLETE and any(slide.good or slide.bad for slide in self.slides):
@@ -139,7 +139,7 @@ class Analysis:
                     f"Slide {slide.slide}: left out of the figures as too brief to be confirmed: "
                     f"{counted(outliers.samples, 'reading')} off by up to {outliers.largest * 1e3:.3f} mm."
                 )
-        if max(self.episodes.counts.values(), default=0) > MOST_LISTED:
+        if max(self.alarms.counts.values(), default=0) > MOST_LISTED:
             remarks.append(f"Only the first {MOST_LISTED:,} alarms and warnings are listed.")
         if not self._strokes and self.slides:
             remarks.append("The shaft made no whole stroke forwards: check the angle's unit and direction.")

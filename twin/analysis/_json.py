@@ -1,12 +1,12 @@
 """An analysis as plain data, with the unit in each key."""
 
-import math
 from typing import Any
 
-from twin.analysis._alarms import Episode
+from twin.analysis._alarms import AlarmRecord
 from twin.analysis._analysis import Analysis
 from twin.analysis._slides import SlideSummary
 from twin.core import Kind, Level
+from twin.values import RPM
 
 _OF_LENGTH = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT)
 
@@ -19,12 +19,12 @@ def to_json(analysis: Analysis) -> dict[str, Any]:
         "summary": analysis.verdict,
         "start": start and start.isoformat(timespec="milliseconds"),
         "duration_s": round(analysis.duration, 6),
-        "speed_rpm": round(analysis.speed * 30 / math.pi, 3),
+        "speed_rpm": round(analysis.speed * RPM.per_si, 3),
         "baselines": analysis.jobs,
         "slides": [_slide(slide) for slide in analysis.slides],
         "reasons": dict(analysis.reasons.most_common()),
-        "alarms": [_episode(analysis, episode) for episode in analysis.episodes.of(Level.ALARM)],
-        "warnings": [_episode(analysis, episode) for episode in analysis.episodes.of(Level.WARNING)],
+        "alarms": [_alarm(analysis, record) for record in analysis.alarms.of(Level.ALARM)],
+        "warnings": [_alarm(analysis, record) for record in analysis.alarms.of(Level.WARNING)],
         "findings": [
             {
                 "cause": finding.cause,
@@ -65,16 +65,16 @@ def _slide(slide: SlideSummary) -> dict[str, Any]:
     }
 
 
-def _episode(analysis: Analysis, episode: Episode) -> dict[str, Any]:
-    alarm, date = episode.alarm, analysis.date_of(episode.time)
+def _alarm(analysis: Analysis, record: AlarmRecord) -> dict[str, Any]:
+    alarm, date = record.alarm, analysis.date_of(record.time)
     measured = alarm.kind in _OF_LENGTH
     return {
         "kind": alarm.kind,
         "slide": alarm.slide,
-        "time_s": round(episode.time, 6),
+        "time_s": round(record.time, 6),
         "time": date and date.isoformat(timespec="milliseconds"),
-        "cleared_s": None if episode.cleared is None else round(episode.cleared, 6),
-        "carried_over": episode.carried_over,
+        "cleared_s": None if record.cleared is None else round(record.cleared, 6),
+        "carried_over": record.carried_over,
         "device": alarm.condition.device,
         "value_mm": _mm(alarm.value) if measured and alarm.value is not None else None,
         "limit_mm": _mm(alarm.limit) if measured and alarm.limit is not None else None,

@@ -12,8 +12,8 @@ from twin.core import Baseline, Batch, Condition, Kind, Report, SetUp, UseBaseli
 from twin.logs import Log, Run
 from twin.recording import shifted, span_of
 
-_PERIOD = 0.02
-_LONGEST_WAIT = 1.0
+_PERIOD = 0.02  # seconds between batches, as from live devices
+_LONGEST_WAIT = 1.0  # seconds, so that a gap in the log is not waited out
 _GAP = Condition(Kind.OVERLOAD)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from kinematics import Floats
 from twin.core import Reason, SlideTrack, Status, Stroke, Trace, Verdict
 
-_MOST_POINTS = 400
+_MOST_POINTS = 400  # of a trend: about as many as a chart can show
 _UNJUDGED_SHARE, _UNJUDGED_AT_THE_ENDS = 0.1, 2
 """What a pass may leave unjudged: a tenth, or the strokes that the log's start and end cut short."""
 
@@ -146,6 +146,11 @@ class SlideSummary:
         conclusive = self._ordinary if self.outliers.samples else self._ordinary.merged(self._far_off)
         faulty = (self.bad or self.deviated) and conclusive.squares > self._all.squares / 2
         return self._all if faulty else conclusive
+
+    @property
+    def figures(self) -> tuple[float, float, float, float]:
+        """The lengths that a table of slides shows, in its order."""
+        return self.detectable, self.dead_centre_largest, self.rms, self.deviations.largest
 
     @property
     def rms(self) -> float:

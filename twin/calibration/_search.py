@@ -10,7 +10,7 @@ from twin.calibration._data import Data
 from twin.calibration._fit import Fit, Model
 from twin.calibration._results import Dimension
 
-_ROWS, _STARTS = 3000, 8  # enough to rank the dips, and to hold every zero that is nearly as good
+_ROWS, _STARTS = 3000, 8  # enough to rank the minima, and to hold every zero that is nearly as good
 _WIDEST_STEP = 0.035  # radians; least squares converges from twice as far
 _NEARLY_AS_GOOD = 0.1  # of the readings' spread: what a zero half a step off can add to the misfit
 _EQUAL = 1.05  # misfits within this ratio differ by chance
@@ -35,12 +35,15 @@ def search(whole: Data, *, only_forwards: bool = False) -> Start:
     """
     press, data = whole.press, whole.thinned(_ROWS)
     step = min(_WIDEST_STEP, press.law.blows[0].release / float(press.drive.ratio) / 8)
+    # 1. Fit from the best zeros, for each direction of the encoder.
     forwards = 1 if whole.table.speed.mean() >= 0 else -1
-    fits = {way: _dips(data, way, step) for way in (forwards, -forwards)}
+    fits = {way: _fits_from_minima(data, way, step) for way in (forwards, -forwards)}
     ahead, back = (min(map(_misfit, fits[way])) for way in (forwards, -forwards))
+    # 2. Take the shaft to have run forwards, unless the file's own dimensions clearly say otherwise.
     drawn_ahead, drawn_back = (_as_drawn(min(fits[way], key=_misfit)) for way in (forwards, -forwards))
     backwards = _CLEARLY_BETTER * drawn_back < drawn_ahead and not only_forwards
     way, least = (-forwards, back) if backwards else (forwards, ahead)
+    # 3. Of the zeros that fit equally well take the first, and say what is ambiguous.
     equal = [fit.model for fit in fits[way] if _misfit(fit) <= _EQUAL * least + 1e-6]
     notes = []
     if backwards:
@@ -62,15 +65,17 @@ def search(whole: Data, *, only_forwards: bool = False) -> Start:
     return Start(replace(equal[0], dimensions={}), backwards, notes, unrelated)
 
 
-def _dips(data: Data, direction: int, step: float) -> list[Fit]:
+def _fits_from_minima(data: Data, direction: int, step: float) -> list[Fit]:
     """The refined fits from the best zeros, the nearest to the file's first."""
     press = data.press
     zeros = np.arange(0, tau * press.encoder_turns, step)
     costs = np.array([_regressed(data, direction, zero)[1] for zero in zeros.tolist()])
-    dips = (
+    minima = (
         (costs <= np.roll(costs, 1)) & (costs < np.roll(costs, -1)) & (costs < costs.min() + _NEARLY_AS_GOOD)
     )
-    nearest = sorted(zeros[dips].tolist(), key=lambda zero: abs((zero - press.encoder.zero + pi) % tau - pi))
+    nearest = sorted(
+        zeros[minima].tolist(), key=lambda zero: abs((zero - press.encoder.zero + pi) % tau - pi)
+    )
     starts = dict.fromkeys([*nearest[:_STARTS], float(zeros[costs.argmin()])])
     return [Fit(data, _regressed(data, direction, zero)[0]).refined() for zero in starts]
 

@@ -79,22 +79,16 @@ def _show(analysis: "Analysis") -> None:
         table.add_column(header, justify="right")
     for slide in analysis.slides:
         counts = (f"{n:,}" for n in (slide.slide, slide.strokes, slide.good, slide.bad, slide.not_judged))
-        figures = (
-            slide.detectable,
-            slide.dead_centre_largest,
-            slide.rms,
-            slide.deviations.largest,
-        )
-        table.add_row(*counts, *(f"{x * 1e3:.4f}" if math.isfinite(x) else "-" for x in figures))
+        table.add_row(*counts, *(f"{x * 1e3:.4f}" if math.isfinite(x) else "-" for x in slide.figures))
     if analysis.slides:
         out.print("", table)
     sections = {"Findings": [finding.text for finding in analysis.findings]}
     for level in (Level.ALARM, Level.WARNING):
-        episodes, count = analysis.episodes.of(level), analysis.episodes.counts[level]
+        records, count = analysis.alarms.of(level), analysis.alarms.counts[level]
         sections[f"{level.title()}s"] = [
             f"{'earlier' if each.carried_over else f'{each.time:.3f} s':>11}  {each.alarm.message}"
             + ("" if each.cleared is None else f" (cleared at {each.cleared:.3f} s)")
-            for each in episodes[:_MOST_SHOWN]
+            for each in records[:_MOST_SHOWN]
         ] + [f"and {count - _MOST_SHOWN:,} more; see --json"] * (count > _MOST_SHOWN)
     sections["Data"] = analysis.remarks()
     for title, lines in sections.items():

@@ -9,7 +9,6 @@ import typer
 from twin.cli._columns import LogArgument, column_options
 from twin.cli._common import JsonOption, PressArgument, console, print_json
 from twin.errors import InputError
-from twin.text import read_text
 
 if TYPE_CHECKING:
     from twin.core import TeachIn
@@ -33,13 +32,11 @@ def teach(
 ) -> None:
     """Learn a baseline from a log of the healthy machine, and say what it absorbs."""
     from twin.cli._analyze import opened
-    from twin.core import Baseline, Batch, Core, Teacher
-    from twin.store import save_baseline
+    from twin.core import Batch, Core, Teacher
+    from twin.store import replaced_baseline, save_baseline
 
     data = opened(press, log, None, columns)[0]
-    last = None
-    if out.is_file():
-        last = Baseline.from_json(read_text(out, most_bytes=200_000_000), f"{out} exists already")
+    last = replaced_baseline(out)
     core, teacher = Core(data.press, live=False), Teacher(data.press)
     for batch in data.batches():
         # Only the samples: a recording's commands and baselines are no part of the teach-in.

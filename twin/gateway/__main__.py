@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 from twin.errors import InputError
 from twin.gateway._hub import Hub
-from twin.gateway.link import LENGTH, Alive, CannotStart, Failed, Farewell, Listening, Taken, frame
+from twin.gateway.link import LENGTH, Alive, CannotStart, Failed, Listening, Shutdown, Taken, frame
 from twin.messages import Update
 
 # Each package offers `serve(hub)`: an async context manager that gives its URL once it listens.
@@ -54,7 +54,7 @@ def _listen(pipes: _Pipes, loop: asyncio.AbstractEventLoop, inbox: asyncio.Queue
             message = error
         with suppress(RuntimeError):
             loop.call_soon_threadsafe(inbox.put_nowait, message)
-        if message is None or isinstance(message, Farewell | Exception):
+        if message is None or isinstance(message, Shutdown | Exception):
             time.sleep(_LINGER + 1)
             os._exit(0)  # even if a server is stuck
 
@@ -62,7 +62,7 @@ def _listen(pipes: _Pipes, loop: asyncio.AbstractEventLoop, inbox: asyncio.Queue
 async def _relay(pipes: _Pipes, hub: Hub) -> None:
     inbox: asyncio.Queue[Any] = asyncio.Queue()  # short: the monitor sends updates only as they are taken
     threading.Thread(target=_listen, args=(pipes, asyncio.get_running_loop(), inbox), daemon=True).start()
-    while (message := await inbox.get()) is not None and not isinstance(message, Farewell):
+    while (message := await inbox.get()) is not None and not isinstance(message, Shutdown):
         if isinstance(message, Exception):
             raise message
         hub.receive(message)

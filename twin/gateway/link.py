@@ -93,7 +93,7 @@ class Alive:
 
 
 @dataclass(frozen=True)
-class Farewell:
+class Shutdown:
     """The monitor is ending in good order."""
 
 

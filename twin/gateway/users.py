@@ -13,7 +13,7 @@ from twin.text import read_text, write_text
 
 _FORMAT, _VERSION = "hypotwin-users", 1
 _COST = {"n": 2**14, "r": 8, "p": 1}
-_SHORTEST_PASSWORD = 8
+_SHORTEST_PASSWORD = 8  # characters; a common minimum
 
 
 class Role(StrEnum):

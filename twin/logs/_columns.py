@@ -70,7 +70,7 @@ def choose_channels(layout: Layout, press: Press, given: Columns) -> tuple[dict[
         for column in layout.columns
         if column.content in (Content.NUMBER, Content.BLANK)
         and column not in taken
-        and column.index not in layout.heading.clocks
+        and column.index not in layout.header.clocks
     ]
     angle = angle or _angle(layout, free)
     free = [column for column in free if column != angle and not roles.is_other(column.name)]
@@ -86,8 +86,8 @@ def choose_timing(layout: Layout, column: Column, given: Columns) -> Timing:
     """The time that goes with the values in `column`."""
     if given.sample_rate:
         return 0.0, 1 / given.sample_rate
-    if not given.time and column.index in layout.heading.steps:
-        return layout.heading.steps[column.index]
+    if not given.time and column.index in layout.header.steps:
+        return layout.header.steps[column.index]
     time = _named(layout, given.time, "--time") if given.time else _time(layout, column)
     if time.content in (Content.DATE, Content.CLOCK):
         return Scaled(time, 1.0, "dates" if time.content is Content.DATE else "times of day")
@@ -126,7 +126,7 @@ def _only(layout: Layout, candidates: Sequence[Column], what: str, flag: str) ->
 
 
 def _time(layout: Layout, served: Column) -> Column:
-    candidates = [layout.columns[index] for index in layout.heading.clocks if index < len(layout.columns)]
+    candidates = [layout.columns[index] for index in layout.header.clocks if index < len(layout.columns)]
     if not candidates:
         possible = [
             column

@@ -10,12 +10,12 @@ from twin.logs._quality import DataQuality
 
 FAR = 100
 """Time steps beyond which a row is no longer just out of order."""
-_HELD_ROWS = 1024
+_HELD_ROWS = 1024  # how far back a late row can still be put in its place
 _PAUSE = 1.0
 """Seconds put between the two sides of a restart, so that nothing is interpolated across it."""
 
 
-class Counter:
+class WrappingCount:
     """Undoes the wrapping of a count that runs round at one of `periods`."""
 
     def __init__(self, periods: Iterable[float], slack: float) -> None:
@@ -51,6 +51,7 @@ def in_order(blocks: Iterable[Floats], step: float, quality: DataQuality) -> Ite
         fresh = 0 if held is None else held.shape[1]
         rows = block if held is None else np.concatenate([held, block], axis=1)
         time = rows[0]
+        # 1. Drop rows from before what has been passed on, and sort the others.
         if (time[1:] < time[:-1]).any() or time[0] <= done:
             late = time <= done
             quality.stale_rows += int(late.sum())
@@ -58,6 +59,7 @@ def in_order(blocks: Iterable[Floats], step: float, quality: DataQuality) -> Ite
             quality.reordered_rows += int(back[max(fresh - 1, 0) :].sum())
             rows = rows[:, ~late]
             rows = rows[:, np.argsort(rows[0], kind="stable")]
+        # 2. Pass on all but the last rows, which a late one may still have to precede.
         cut = int(np.searchsorted(rows[0], rows[0, -_HELD_ROWS])) if rows.shape[1] > _HELD_ROWS else 0
         if not cut and rows.shape[1] > 100 * _HELD_ROWS:
             cut = rows.shape[1]  # a clock that stands still must not fill the memory
@@ -76,6 +78,7 @@ def _continuous(blocks: Iterable[Floats], step: float, quality: DataQuality) -> 
     for rows, after in _with_following(blocks):
         time = np.concatenate([before, rows[0], after])
         if (np.diff(time) < -far).any():
+            # 1. A row far from the median of its five neighbours, beside a step back, is stale.
             middle = np.median(np.lib.stride_tricks.sliding_window_view(_padded(time), 5), axis=1)
             stale = (np.abs(time - middle) > far)[before.size :][: rows.shape[1]]
             stale &= _near_a_fall(time, far)[before.size :][: rows.shape[1]]
@@ -83,6 +86,7 @@ def _continuous(blocks: Iterable[Floats], step: float, quality: DataQuality) -> 
             rows = rows[:, ~stale]
             if not rows.shape[1]:
                 continue
+            # 2. A step back that remains is a restart: what follows is moved to the end.
             steps = np.diff(rows[0], prepend=before[-1] if before.size else rows[0, 0])
             restarts = steps < -far
             quality.restarts += int(restarts.sum())

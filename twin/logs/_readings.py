@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from drivers import Channel, Quantity, Samples
 from kinematics import Floats
 from twin.logs._columns import Scaled
-from twin.logs._order import Counter
+from twin.logs._order import WrappingCount
 from twin.text.tables import COUNTS
 
 _USUAL_COUNTS = sorted(
@@ -28,7 +28,7 @@ class Readings:
         counted = scaled.unit.startswith(COUNTS)
         self._per_turn = round(tau / scaled.factor, 9)
         periods = [2.0**bits for bits in (16, 32) if counted and 2**bits > 1.5 * self._per_turn]
-        self._counter = Counter(periods, self._per_turn / 2)
+        self._counter = WrappingCount(periods, self._per_turn / 2)
         self._last: tuple[float, float] | None = None
         self._laps = 0.0
         if channel.quantity is not Quantity.ANGLE:

@@ -16,7 +16,7 @@ from twin.logs._quality import DataQuality
 from twin.recording import Entry, Recording, joined, shifted, span_of
 from twin.settings import Press
 
-_PAUSE = 1.0
+_PAUSE = 1.0  # seconds put between two runs, so that nothing is interpolated across them
 
 
 class RecordedLog(Log):

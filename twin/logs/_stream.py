@@ -9,12 +9,12 @@ from drivers import ENCODER, Channel, Samples
 from kinematics import Floats
 from twin.errors import InputError
 from twin.logs._columns import Scaled, Timing
-from twin.logs._order import Counter, Spacing, in_order, oldest_first
+from twin.logs._order import Spacing, WrappingCount, in_order, oldest_first
 from twin.logs._quality import DataQuality
 from twin.logs._readings import Readings
 from twin.text.tables import BLOCK_ROWS, DAY, Content, Layout, RowReader
 
-_FIRST_ROWS = 4000
+_FIRST_ROWS = 4000  # show the spacing and the resolution: 2 s at 2 kHz
 
 
 class Stream:
@@ -90,7 +90,7 @@ class Stream:
             periods = [DAY]
         elif isinstance(self.timing, Scaled) and not (self._first[0] % 1).any():
             periods = [2.0**bits for bits in (16, 24, 31, 32)]
-        counter = Counter(periods, np.inf)
+        counter = WrappingCount(periods, np.inf)
         for rows in blocks:
             # Shifted first, and divided where that is exact, so that 5 ms is the same number as 0.005 s.
             time = counter.unwrap(rows[0]) + shift / self._factor

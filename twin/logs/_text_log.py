@@ -30,7 +30,7 @@ class TextLog(Log):
         for channel, scaled in self._channels.items():
             groups.setdefault(choose_timing(layout, scaled.column, given), {})[channel] = scaled
         self._streams = [Stream(layout, timing, channels) for timing, channels in groups.items()]
-        self._format = layout.heading.format
+        self._format = layout.header.format
         self.path = path
         slides = [each.slide for each in self._channels if each.quantity is Quantity.POSITION and each.slide]
         self._notes += [

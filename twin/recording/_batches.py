@@ -11,7 +11,7 @@ from drivers import Quality, Samples
 from twin.core import Batch
 from twin.settings import Press
 
-_MOST_JOINED = 100_000
+_MOST_JOINED = 100_000  # samples; bounds the memory of one joined batch
 
 
 def span_of(batch: Batch) -> tuple[float, float]:

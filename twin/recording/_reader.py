@@ -18,7 +18,7 @@ from zstandard import ZstdError
 from twin.core import Baseline
 from twin.errors import InputError
 from twin.recording._codec import BATCHES, PROFILE, START, VERSION, Entry, decode
-from twin.recording._reels import CAPTURES
+from twin.recording._writers import CAPTURES
 from twin.settings import Press, parse_press
 
 _MAGIC = b"\x89MCAP0\r\n"

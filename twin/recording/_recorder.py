@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 from twin.core import Batch, Change, Kind, Level, Results
 from twin.recording._codec import BATCHES, Entry, encode
-from twin.recording._reels import CAPTURES, Captures, Checkpoint, Continuous, Frame, Heading
 from twin.recording._topics import Message, ViewerTopics
+from twin.recording._writers import CAPTURES, CaptureWriter, Checkpoint, ContinuousWriter, Frame, RunFiles
 from twin.settings import Press, RecordingSettings
 from twin.supervisor import Supervisor
 
-MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000
-_CHECKPOINT_EVERY = 1.0
-_WAKE_EVERY, _SYNC_EVERY = 0.1, 0.4
-_PATIENCE_AT_CLOSE = 20.0
+MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000  # the queue: 40 s of 10 ms batches, or some 50 MB
+_CHECKPOINT_EVERY = 1.0  # seconds; a capture can start only at a checkpoint
+_WAKE_EVERY, _SYNC_EVERY = 0.1, 0.4  # seconds; a power cut loses about their sum
+_CLOSE_TIMEOUT = 20.0  # seconds; a hung disk must not keep the program from ending
 _STANDSTILL = 0.1  # rad/s, the least that the core takes for motion
 _log = logging.getLogger(__name__)
 
@@ -45,13 +45,13 @@ class Recorder:
         supervisor: Supervisor | None = None,
     ) -> None:
         folder /= "recordings"
-        heading = Heading(press, settings, simulated=simulated)
-        self._folder, self._heading = folder, heading
-        self._reels: list[Continuous | Captures] = []
+        files = RunFiles(press, settings, simulated=simulated)
+        self._folder, self._files = folder, files
+        self._writers: list[ContinuousWriter | CaptureWriter] = []
         if settings.continuous:
-            self._reels.append(Continuous(folder, heading, settings))
+            self._writers.append(ContinuousWriter(folder, files, settings))
         if settings.captures:
-            self._reels.append(Captures(folder / CAPTURES, heading, settings, press.law.slides))
+            self._writers.append(CaptureWriter(folder / CAPTURES, files, settings, press.law.slides))
         self._topics = ViewerTopics(settings.plot_rate)
         self._queue: deque[_Queued] = deque()
         self._closing = threading.Event()
@@ -59,7 +59,7 @@ class Recorder:
         self._checkpoint: Checkpoint | None = None
         self._time = self._checkpoint_due = 0.0
         self._sequence = 0
-        self._failures: dict[Continuous | Captures, str] = {}
+        self._failures: dict[ContinuousWriter | CaptureWriter, str] = {}
         self._behind = False
         # Each count is written by one thread only.
         self._samples_in = self._samples_out = self._refused = self._unwritten = 0
@@ -105,7 +105,7 @@ class Recorder:
         """Write what is queued and finish the files. This waits for the disk."""
         self._closing.set()
         if self._thread.is_alive():
-            self._thread.join(_PATIENCE_AT_CLOSE)
+            self._thread.join(_CLOSE_TIMEOUT)
 
     def _work(self) -> None:
         synced = time.monotonic()
@@ -117,14 +117,14 @@ class Recorder:
             if time.monotonic() - synced >= _SYNC_EVERY:
                 self._each(self._sync)
                 synced = time.monotonic()
-        self._each(lambda reel: reel.close())
+        self._each(lambda writer: writer.close())
 
     def _write(self, queued: _Queued) -> None:
         self._samples_out += queued.samples
         frame = cache(partial(self._frame, queued))  # made inside `_each`, which survives any error
         written: list[bool] = []
-        self._each(lambda reel: written.append(reel.add(frame())))
-        self._unwritten += sum(written) < len(self._reels)
+        self._each(lambda writer: written.append(writer.add(frame())))
+        self._unwritten += sum(written) < len(self._writers)
 
     def _frame(self, queued: _Queued) -> Frame:
         entry, results = queued.entry, queued.results
@@ -144,21 +144,21 @@ class Recorder:
             entry.sequence, entry.time, wall_time, queued.checkpoint, messages, strokes, raised, still
         )
 
-    def _sync(self, reel: Continuous | Captures) -> None:
-        if reel.file is not None:
-            reel.file.sync()
-            self._failures.pop(reel, None)
-        elif isinstance(reel, Captures):
-            self._heading.check_room(reel.folder if reel in self._failures else self._folder)
-            self._failures.pop(reel, None)
+    def _sync(self, writer: ContinuousWriter | CaptureWriter) -> None:
+        if writer.file is not None:
+            writer.file.sync()
+            self._failures.pop(writer, None)
+        elif isinstance(writer, CaptureWriter):
+            self._files.check_room(writer.folder if writer in self._failures else self._folder)
+            self._failures.pop(writer, None)
 
-    def _each(self, action: Callable[[Continuous | Captures], None]) -> None:
-        for reel in self._reels:
+    def _each(self, action: Callable[[ContinuousWriter | CaptureWriter], None]) -> None:
+        for writer in self._writers:
             try:
-                action(reel)
+                action(writer)
             except Exception as error:
-                if not isinstance(error, OSError) and reel not in self._failures:
+                if not isinstance(error, OSError) and writer not in self._failures:
                     _log.exception("The recorder failed")
                 reason = getattr(error, "strerror", None) or repr(error)
-                self._failures[reel] = f"cannot record in {reel.folder}: {reason}"
-                reel.abandon()
+                self._failures[writer] = f"cannot record in {writer.folder}: {reason}"
+                writer.abandon()

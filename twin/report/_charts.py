@@ -102,8 +102,8 @@ def _trend(analysis: Analysis, slide: SlideSummary, axes: Axes) -> None:
         axes.axhline(side * analysis.press.monitor.tolerance * _MM, color=_LIMIT, lw=0.9, ls=(0, (4, 2)))
         if math.isfinite(slide.detectable):
             axes.axhline(side * slide.detectable * _MM, color=_UNSURE, lw=0.9, ls=":", label="detectable")
-    episodes = analysis.episodes.of(Level.ALARM)
-    times = [e.time for e in episodes if e.alarm.slide == slide.slide and e.alarm.kind is Kind.DEVIATION]
+    records = analysis.alarms.of(Level.ALARM)
+    times = [e.time for e in records if e.alarm.slide == slide.slide and e.alarm.kind is Kind.DEVIATION]
     for raised in times[:50]:
         axes.axvline(raised / size, color=_LIMIT, lw=1.1, zorder=1, label="alarm")
     margin = 0.02 * analysis.duration + 1e-3

@@ -6,12 +6,13 @@ from datetime import datetime, timedelta
 from importlib import metadata, resources
 
 from drivers import Channel
-from twin.analysis import Analysis, Episode, Outcome, SlideSummary
+from twin.analysis import AlarmRecord, Analysis, Outcome, SlideSummary
 from twin.core import Kind, Level
 from twin.report._charts import slide_chart
 from twin.report._html import Html, facts, table, tag
+from twin.values import RPM
 
-_MOST_ALARMS = 100
+_MOST_ALARMS = 100  # rows; nobody reads more, and the rest are counted
 _HEADLINES = {
     Outcome.ALARMS: "Needs attention",
     Outcome.NOT_JUDGED: "Not judged",
@@ -46,7 +47,7 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
     remarks = analysis.remarks()
     lines += remarks if len(remarks) < 3 else [f"See the {len(remarks)} notes under Data quality."]
     outcome = analysis.outcome
-    if {episode.alarm.kind for episode in analysis.episodes.of(Level.ALARM)} == {Kind.NOT_JUDGING}:
+    if {record.alarm.kind for record in analysis.alarms.of(Level.ALARM)} == {Kind.NOT_JUDGING}:
         outcome = Outcome.INCOMPLETE  # such alarms say nothing against the parts
     judged = any(slide.good or slide.bad for slide in analysis.slides)
     if outcome is Outcome.INCOMPLETE and analysis.reasons and not judged:
@@ -61,7 +62,7 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
         "Duration": f"{duration:.1f} s"
         if duration < 120
         else str(timedelta(seconds=round(min(duration, 1e12)))),
-        "Speed at dead centre": f"{analysis.speed * 30 / math.pi:.0f} rpm" * math.isfinite(analysis.speed),
+        "Speed at dead centre": f"{analysis.speed * RPM.per_si:.0f} rpm" * math.isfinite(analysis.speed),
         "Tolerance": f"± {press.monitor.tolerance * 1e3:g} mm",
         "Detectable shift": _range_mm([slide.detectable for slide in analysis.slides]),
         "Compared with": f"baseline {', '.join(analysis.jobs)}" if analysis.jobs else "the drawn geometry",
@@ -99,13 +100,7 @@ def _slides(analysis: Analysis) -> Iterator[Html]:
             rows.append((str(number), tag("span", "Not measured", style="soft"), *["–"] * len(numbers)))
             continue
         counts = (f"{count:,}" for count in (slide.strokes, slide.good, slide.bad, slide.not_judged))
-        figures = (
-            slide.detectable,
-            slide.dead_centre_largest,
-            slide.rms,
-            slide.deviations.largest,
-        )
-        rows.append((str(number), _state(analysis, slide), *counts, *map(_mm, figures)))
+        rows.append((str(number), _state(analysis, slide), *counts, *map(_mm, slide.figures)))
     yield table({"Slide": "", "State": ""} | dict.fromkeys(numbers, "number"), rows)
     legend = (
         "The detectable shift is the smallest change of dead centre that would have made a stroke bad, "
@@ -117,7 +112,7 @@ def _slides(analysis: Analysis) -> Iterator[Html]:
 
 
 def _state(analysis: Analysis, slide: SlideSummary) -> Html:
-    alarms = [episode.alarm for level in Level for episode in analysis.episodes.of(level)]
+    alarms = [record.alarm for level in Level for record in analysis.alarms.of(level)]
     blind = any(alarm.kind is Kind.NOT_JUDGING and alarm.slide in (slide.slide, None) for alarm in alarms)
     levels = {a.level for a in alarms if a.slide == slide.slide and a.kind is not Kind.NOT_JUDGING}
     if slide.bad or Level.ALARM in levels:
@@ -131,17 +126,17 @@ def _state(analysis: Analysis, slide: SlideSummary) -> Html:
 
 def _alarms(analysis: Analysis) -> Iterator[Html]:
     yield tag("h2", "Alarms and warnings")
-    shown = [*analysis.episodes.of(Level.ALARM), *analysis.episodes.of(Level.WARNING)][:_MOST_ALARMS]
+    shown = [*analysis.alarms.of(Level.ALARM), *analysis.alarms.of(Level.WARNING)][:_MOST_ALARMS]
     if not shown:
         yield tag("p", "None.")
         return
     columns = {"Raised": "short", "Level": "", "What happened": "", "Cleared": "short"}
     yield table(columns, (_alarm(analysis, each) for each in sorted(shown, key=lambda each: each.time)))
-    if more := analysis.episodes.counts.total() - len(shown):
+    if more := analysis.alarms.counts.total() - len(shown):
         yield tag("p", f"And {more:,} more; hypotwin export --table alarms lists them all.", style="soft")
 
 
-def _alarm(analysis: Analysis, episode: Episode) -> tuple[str, ...]:
+def _alarm(analysis: Analysis, record: AlarmRecord) -> tuple[str, ...]:
     def when(time: float) -> str:
         date = analysis.date_of(time)
         if date is None:
@@ -152,16 +147,16 @@ def _alarm(analysis: Analysis, episode: Episode) -> tuple[str, ...]:
         )
         return f"{date:{form}} ({time:,.1f} s)"
 
-    alarm = episode.alarm
+    alarm = record.alarm
     notes = [f"Cause: {alarm.cause}"] * bool(alarm.cause)
-    notes += [f"Acknowledged by {episode.acknowledged_by}"] * bool(episode.acknowledged_by)
+    notes += [f"Acknowledged by {record.acknowledged_by}"] * bool(record.acknowledged_by)
     return (
-        "before the start" if episode.carried_over else when(episode.time),
+        "before the start" if record.carried_over else when(record.time),
         tag("span", "Not judging", style="state")
         if alarm.kind is Kind.NOT_JUDGING
         else tag("span", alarm.level.title(), style="state bad" if alarm.level is Level.ALARM else "state"),
         tag("div", _sentence(alarm.message), *(tag("div", note, style="soft") for note in notes)),
-        "not cleared" if episode.cleared is None else when(episode.cleared),
+        "not cleared" if record.cleared is None else when(record.cleared),
     )
 
 

@@ -2,13 +2,19 @@
 
 from twin.rig._emulation import Emulation
 from twin.rig._log import write_log
-from twin.rig._simulation import Handles, ScenarioLike, SimulatedSource, simulated_press, simulated_source
+from twin.rig._simulation import (
+    ScenarioLike,
+    SimulatedSource,
+    SimulationControls,
+    simulated_press,
+    simulated_source,
+)
 
 __all__ = [
     "Emulation",
-    "Handles",
     "ScenarioLike",
     "SimulatedSource",
+    "SimulationControls",
     "simulated_press",
     "simulated_source",
     "write_log",

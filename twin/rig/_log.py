@@ -10,8 +10,9 @@ from twin.channels import naming
 from twin.errors import InputError
 from twin.rig._simulation import ScenarioLike, simulated_press
 from twin.settings import Press
+from twin.values import RPM
 
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 20_000  # bounds the memory, however long the log
 _TAIL = 10.0  # seconds after the last event, where nothing says how long to run
 
 
@@ -39,7 +40,7 @@ def write_log(
                     table[place, time.searchsorted(block.time)] = value * columns[place].per_si
                 angle, speed = machine.shaft(time)
                 truth = [machine.position(slide, time) * 1e3 for slide in press.sensors]
-                cells = np.array([time, *table, np.degrees(angle), speed * 30 / np.pi, *truth]).T
+                cells = np.array([time, *table, np.degrees(angle), speed * RPM.per_si, *truth]).T
                 file.write((line * time.size % tuple(cells.ravel().tolist())).replace("nan", ""))
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

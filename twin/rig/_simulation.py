@@ -33,7 +33,7 @@ def simulated_press(
         raise InputError(f"{scenario if plan is not scenario else 'scenario'}: {error}") from None
 
 
-class Handles:
+class SimulationControls:
     """What an operator may do to a simulated press: a speed also starts it, and zero stops it."""
 
     def __init__(self, machine: SimulatedPress) -> None:
@@ -54,7 +54,7 @@ class SimulatedSource:
     def __init__(
         self, press: Press, machine: SimulatedPress, *, period: float = 0.02, virtual: bool = False
     ) -> None:
-        self.control, self.simulation, self.real_time = machine, Handles(machine), not virtual
+        self.control, self.simulation, self.real_time = machine, SimulationControls(machine), not virtual
         self._feed, self._period, self._pace = Feed(machine), period, Pace(period)
         self._counts_turns = press.multi_turn
         self._devices: dict[str, tuple[Channel, ...]] = {}

@@ -15,13 +15,13 @@ from twin.gateway.link import (
     LENGTH,
     CannotStart,
     Failed,
-    Farewell,
     LinkHealth,
     Listening,
     Reply,
     Request,
     Served,
     Setup,
+    Shutdown,
     Taken,
     frame,
 )
@@ -34,7 +34,7 @@ from twin.supervisor import Supervisor
 log = logging.getLogger("hypotwin")
 
 _SERVERS = {"opcua": ("OPC UA", "--opcua-port"), "http": ("page", "--http-port")}
-_HANG = 30.0
+_HANG = 30.0  # seconds; a gateway reports every second, but may starve on a loaded host
 _WAIT_FOR_PORTS = 2.5  # a killed twin's gateway lingers a moment, to tell its clients
 
 
@@ -110,7 +110,7 @@ class Gateway:
         finally:
             with self._supervisor.guard("the gateway"):
                 self._flush_all()
-            self._send(Farewell())
+            self._send(Shutdown())
             self._pipe = None
             with suppress(TimeoutError):
                 await asyncio.wait_for(child.wait(), 1.5)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from twin.core import Batch
 
 _SHED_BEYOND, _KEEP = 1.0, 0.25  # seconds of backlog
-_CALM = 2.0
+_CALM = 2.0  # seconds without trouble before the warning clears, so that it does not flicker
 
 
 class Load:

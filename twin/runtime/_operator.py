@@ -33,6 +33,7 @@ from twin.runtime._source import Simulation
 from twin.settings import Press
 from twin.store import Jobs
 from twin.supervisor import Supervisor
+from twin.values import RPM
 
 _HIDDEN_BY_TEACHING = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT)
 
@@ -172,7 +173,7 @@ class Operator:
                 if not math.isfinite(speed):
                     raise CommandError("the speed must be a number")
                 self._simulation.set_speed(speed)
-                return f"set the simulated speed to {speed * 30 / math.pi:.6g} rpm"
+                return f"set the simulated speed to {speed * RPM.per_si:.6g} rpm"
             case InjectFault(cause, slide, point, size):
                 if size is not None and not math.isfinite(size):
                     raise CommandError("the size must be a number")

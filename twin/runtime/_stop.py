@@ -23,7 +23,7 @@ Answer = TypeVar("Answer")
 
 STOP_FAILED = Condition(Kind.STOP_FAILED)
 _SENDER, _POLLER = "the stop request", "the poll of the controller"
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # so that one lost frame does not lose the request
 _RETRY_AFTER, _POLL_EVERY = 1.0, 0.5  # seconds; sensors may share the controller's bus
 _MOST_ENTRIES, _ENTRIES_PERIOD = 10, 600.0  # more stops than this are a press that restarts by itself
 

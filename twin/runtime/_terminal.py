@@ -52,7 +52,7 @@ _COLUMNS = {  # with their widths, which keep still and fit 80 characters
     "strokes": 7,
     "bad": 3,
 }
-_SUMMARY_EVERY = 5.0
+_SUMMARY_EVERY = 5.0  # seconds; shows life in a log without flooding it
 _UPDATES_KEPT = 25  # a quarter of a second or more, in which to find a conclusive sample
 
 

@@ -46,7 +46,7 @@ _OVERLOAD, _STORAGE, _FAILED = (
     Condition(Kind.MONITOR_FAILED),
 )
 _PROBATION = 10.0  # seconds that every worker must last before `monitor-failed` clears
-_LONGEST_NAME, _LONGEST_COMMENT = 200, 1000
+_LONGEST_NAME, _LONGEST_COMMENT = 200, 1000  # characters; bounds what a client adds to the journal
 
 
 class Twin:

@@ -11,7 +11,7 @@ from twin.settings import Press, file_name
 from twin.text import read_text, write_text
 
 log = logging.getLogger("hypotwin")
-_MOST_BYTES = 200_000_000
+_MOST_BYTES = 200_000_000  # a larger file is no baseline, and is not read into memory
 
 
 def load_baseline(path: str | Path, press: Press) -> Baseline:
@@ -25,7 +25,7 @@ def load_baseline(path: str | Path, press: Press) -> Baseline:
     return baseline
 
 
-def _replaced(path: Path) -> Baseline | None:
+def replaced_baseline(path: Path) -> Baseline | None:
     """The baseline that saving to `path` would replace. Any other file there is an error."""
     if not path.is_file():
         return None
@@ -34,7 +34,7 @@ def _replaced(path: Path) -> Baseline | None:
 
 def save_baseline(path: Path, baseline: Baseline) -> None:
     """Write a baseline. One that was there is kept beside it, as NAME.previous."""
-    if _replaced(path) is not None:
+    if replaced_baseline(path) is not None:
         write_text(path.with_name(f"{path.name}.previous"), read_text(path, most_bytes=_MOST_BYTES))
     write_text(path, baseline.to_json())
 
@@ -64,7 +64,7 @@ class Jobs:
         """The baseline that teaching `job` would replace, whether or not it fits the press."""
         if self._folder is None:
             return self._in_memory.get(job)
-        return _replaced(self._path(self._folder, job))
+        return replaced_baseline(self._path(self._folder, job))
 
     def save(self, baseline: Baseline) -> None:
         if self._folder is None:

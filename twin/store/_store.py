@@ -16,8 +16,8 @@ from twin.store._schema import STATE_FILE, connect
 from twin.supervisor import Supervisor
 from twin.text import printable
 
-_MOST_WAITING = 100_000
-_MOST_CAPTURES = 2000
+_MOST_WAITING = 100_000  # rows; bounds the memory while the disk is slow or full
+_MOST_CAPTURES = 2000  # alarms whose stroke is kept; bounds the file's size
 _LAST_BINS = 8  # a tenth of a trace; at speed, single bins are empty though no sample is missing
 _STROKE = f"INSERT INTO strokes VALUES (NULL{', ?' * 14})"
 _JOURNAL = f"INSERT INTO journal VALUES (NULL{', ?' * 15})"

@@ -12,7 +12,7 @@ from sim import CAUSES
 from twin.core import Alarm, Batch, Change, Finding, Snapshot, Status, Stroke
 from twin.examples import DEMO_PRESS
 from twin.messages import Update
-from twin.rig import Emulation, Handles, ScenarioLike, SimulatedSource, simulated_press
+from twin.rig import Emulation, ScenarioLike, SimulatedSource, SimulationControls, simulated_press
 from twin.runtime import DeviceSource, Source, Twin
 from twin.settings import Press, load_press
 from twin.store import load_baseline
@@ -88,7 +88,7 @@ class Rig:
 
     def set_speed(self, speed: str) -> None:
         """Run at this speed; "0 rpm" brakes."""
-        Handles(self.machine).set_speed(quantity(speed, "rad/s"))
+        SimulationControls(self.machine).set_speed(quantity(speed, "rad/s"))
 
     async def run_for(self, duration: str) -> None:
         end = self.machine.time + (seconds := quantity(duration, "s"))

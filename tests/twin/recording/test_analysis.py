@@ -61,11 +61,11 @@ def test_other_limits_show_what_they_would_have_done(demo, tmp_path):
     live = LiveRun(demo, tmp_path, file_size=10e3).play(live_batches(FAULTY, 3))
     wider = edited(demo, "0.05 mm", "0.5 mm")
     for path in (live.folder, live.files[-1]):
-        assert [e.alarm.slide for e in Analysis(open_log(path, demo)).episodes.of(Level.ALARM)] == [3]
+        assert [e.alarm.slide for e in Analysis(open_log(path, demo)).alarms.of(Level.ALARM)] == [3]
         analysis = Analysis(open_log(path, wider))
-        assert not analysis.episodes.of(Level.ALARM)
+        assert not analysis.alarms.of(Level.ALARM)
         assert "Judged by other.toml" in analysis.remarks()[0]
-    assert Analysis(open_log(live.files[-1], demo)).episodes.of(Level.ALARM)[0].carried_over
+    assert Analysis(open_log(live.files[-1], demo)).alarms.of(Level.ALARM)[0].carried_over
 
 
 def test_the_recorded_baseline_is_used_while_it_fits(demo, tmp_path):
@@ -86,8 +86,8 @@ def test_a_folder_runs_on_across_a_restart(demo, tmp_path):
     log = open_log(tmp_path, demo)
     analysis = Analysis(log)
     assert sum(slide.strokes for slide in analysis.slides) == second.core.snapshot().counters.strokes
-    (episode,) = analysis.episodes.of(Level.ALARM)
-    assert 1.1 < episode.time < 1.4 and 60 < episode.cleared < 63
+    (record,) = analysis.alarms.of(Level.ALARM)
+    assert 1.1 < record.time < 1.4 and 60 < record.cleared < 63
     assert (log.quality.restarts, round(log.quality.longest_gap_s)) == (1, 57)
     times = np.concatenate([s.time for batch in log.batches() for s in batch.samples if s.channel == 0])
     np.testing.assert_allclose(times, np.concatenate([FAULTY[0].time, HEALTHY[0].time + 60]), atol=1e-6)
@@ -120,7 +120,7 @@ def test_what_is_not_one_recording_is_refused(demo, tmp_path, monkeypatch):
     refused(tmp_path / "site", "several folders of recordings")
     refused(tmp_path / "mixed", r"several presses \(a, b\)")
     refused(tmp_path / "site" / "a", "no columns or units", Columns(angle="2"))
-    monkeypatch.setattr("twin.recording._reels.VERSION", 2)
+    monkeypatch.setattr("twin.recording._writers.VERSION", 2)
     refused(LiveRun(demo, tmp_path / "new").play(live_batches(HEALTHY, 0.1)).folder, "needs a newer hypotwin")
 
 
@@ -130,8 +130,8 @@ def test_each_run_is_judged_by_its_own_file_and_names_its_own_ports(demo, tmp_pa
         return edited(press, "0.05 mm", tolerance)
 
     def alarms(press):
-        episodes = Analysis(open_log(tmp_path, press)).episodes.of(Level.ALARM)
-        return [each.alarm.condition.key for each in episodes]
+        records = Analysis(open_log(tmp_path, press)).alarms.of(Level.ALARM)
+        return [each.alarm.condition.key for each in records]
 
     first, second = wired("/dev/ttyUSB0", "0.5 mm"), wired("/dev/ttyUSB7", "0.05 mm")
     LiveRun(first, tmp_path).play(live_batches(FAULTY, 3))

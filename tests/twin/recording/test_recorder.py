@@ -83,12 +83,12 @@ def test_a_capture_holds_the_strokes_before_its_alarm(run, demo):
     (capture,) = run.captures
     assert capture.name.endswith("-000001-deviation-slide3.mcap")
     analysis = Analysis(open_log(capture, demo))
-    (episode,) = analysis.episodes.of(Level.ALARM)
-    assert analysis.date_of(episode.time).timestamp() == pytest.approx(
+    (record,) = analysis.alarms.of(Level.ALARM)
+    assert analysis.date_of(record.time).timestamp() == pytest.approx(
         WALL + raised(run.results)[0].time, abs=1e-5
     )
     assert 12 <= analysis.slides[2].good < 22
-    assert analysis.end - episode.time == pytest.approx(1, abs=0.15)
+    assert analysis.end - record.time == pytest.approx(1, abs=0.15)
 
 
 def test_a_capture_lasts_until_its_stroke_ends_or_the_press_stands(demo, tmp_path):

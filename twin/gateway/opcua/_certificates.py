@@ -17,7 +17,7 @@ from twin.errors import InputError
 from twin.text import write_text
 
 _PEM = serialization.Encoding.PEM
-_MOST_REJECTED = 100
+_MOST_REJECTED = 100  # so that unknown clients cannot fill the disk
 
 
 def read_certificate(path: Path) -> x509.Certificate:

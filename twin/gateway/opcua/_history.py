@@ -12,8 +12,8 @@ from asyncua import ua
 
 from twin.gateway.opcua.stack import EventFilter, Space
 
-_PAGE = 1000
-_MOST_CONTINUATIONS = 32
+_PAGE = 1000  # values in one answer, so that a long history does not hold up live values
+_MOST_CONTINUATIONS = 32  # bounds the memory of reads that were never finished
 
 
 @dataclass(frozen=True, eq=False)

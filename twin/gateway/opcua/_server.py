@@ -34,7 +34,9 @@ _ENCRYPTED = [
 _TRIES, _TRY_PERIOD = 10, 10.0  # a hash holds up the loop, and guessing must stay slow
 
 
-class _Door:
+class _Admission:
+    """Decides who may open a session."""
+
     def __init__(self, site: Site) -> None:
         self._settings, self._users, self._certificates = (
             site.opcua,
@@ -70,7 +72,7 @@ async def build(hub: Hub, application_uri: str) -> tuple[Stack, dict[str, PressN
     )  # it logs each refusal and lost client as an error
     gc.disable()
     try:
-        stack = Stack(hub.site.opcua, _Door(hub.site).admit)
+        stack = Stack(hub.site.opcua, _Admission(hub.site).admit)
         await stack.prepare(application_uri)
         await stack.server.set_build_info(
             "urn:hypotwin", "hypotwin", "hypotwin", version("hypotwin"), "", datetime.now(UTC)

@@ -10,7 +10,6 @@ from drivers import Options
 from twin.core import Acknowledge, ResetCounters, SetTurn, SetUp
 from twin.gateway._hub import Hub
 from twin.gateway.web._bodies import body, press_of
-from twin.gateway.web._json import RPM
 from twin.gateway.web._sessions import Sessions
 from twin.messages import (
     ClearFaults,
@@ -22,6 +21,7 @@ from twin.messages import (
     Teach,
     TeachResult,
 )
+from twin.values import RPM
 
 
 class _Acknowledgement(Options):
@@ -51,7 +51,7 @@ _ACTIONS: dict[str, tuple[type, Callable[[Any], Command]]] = {
     "teach": (Teach, _as_is),
     "teach-result": (TeachResult, _as_is),
     "select-job": (SelectJob, _as_is),
-    "set-speed": (_Speed, lambda given: SetSpeed(given.speed_rpm / RPM)),
+    "set-speed": (_Speed, lambda given: SetSpeed(given.speed_rpm / RPM.per_si)),
     "inject-fault": (_Fault, lambda given: InjectFault(given.cause, given.slide, given.point)),
     "clear-faults": (ClearFaults, _as_is),
 }

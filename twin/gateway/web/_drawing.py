@@ -9,7 +9,7 @@ from twin.gateway.web._json import Json, number, numbers
 from twin.values import OF_STROKE
 
 MM = 1e3
-_PROFILE_STEPS = 360
+_PROFILE_STEPS = 360  # a degree or less each, which draws as a smooth curve
 
 
 def description(view: PressView) -> Json:

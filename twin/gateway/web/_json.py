@@ -23,7 +23,6 @@ from twin.values import (
 )
 
 Json = dict[str, Any]
-RPM = 30 / math.pi
 
 
 def number(value: float, scale: float = 1.0) -> float | None:

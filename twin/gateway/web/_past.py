@@ -15,7 +15,7 @@ from twin.gateway.web._sessions import Sessions
 from twin.store import History
 from twin.values import MM
 
-_MOST_STROKES, _JOURNAL_ROWS = 20_000, 100
+_MOST_STROKES, _JOURNAL_ROWS = 20_000, 100  # bounds the time and size of one answer
 
 
 def past(hub: Hub, sessions: Sessions) -> list[web.RouteDef]:

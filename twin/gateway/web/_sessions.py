@@ -15,10 +15,10 @@ from twin.gateway.web._bodies import body
 from twin.gateway.web._guard import is_local, is_loopback, is_private
 from twin.settings import Site
 
-LIFETIME = 8 * 3600.0
+LIFETIME = 8 * 3600.0  # seconds: one shift
 PAUSE = 1.0
 """Seconds after a wrong password in which no other is tried."""
-_MOST_SESSIONS, _MOST_WAITING = 256, 8
+_MOST_SESSIONS, _MOST_WAITING = 256, 8  # bound what sign-ins can take of memory and time
 
 
 class _Credentials(BaseModel):

@@ -16,10 +16,10 @@ from twin.gateway.web._metrics import Metrics
 from twin.gateway.web._recent import Recent
 from twin.gateway.web._sessions import Sessions
 
-PERIOD = 0.08
+PERIOD = 0.08  # seconds between frames: quick to the eye, and light for the gateway
 PATIENCE = 5.0
 """Seconds that a page may take over one frame before it is dropped."""
-MOST_BROWSERS = 32
+MOST_BROWSERS = 32  # bounds the gateway's work for pages
 
 
 class _Ask(BaseModel):

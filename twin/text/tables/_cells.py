@@ -70,9 +70,10 @@ def date(cell: str) -> datetime:
         found = _DATE.fullmatch(cell.strip())
         if found is None:
             raise
-    year, month, day = found.group(1, 2, 3) if found[1] else found.group(6, 5, 4)
-    rest = found[8].replace(" ", "").replace("UTC", "Z")
-    return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{found[7]:0>2}{rest}")
+    *calendar, hour, rest = filter(None, found.groups())
+    year, month, day = calendar if len(calendar[0]) == 4 else reversed(calendar)
+    rest = rest.replace(" ", "").replace("UTC", "Z")
+    return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}")
 
 
 def seconds_after(start: datetime, cell: str) -> float:
@@ -88,8 +89,9 @@ def clock(cell: str) -> float:
     found = _CLOCK.fullmatch(cell.strip())
     if found is None:
         raise ValueError(cell)
-    hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1])
-    return hour * 3600 + int(found[2]) * 60 + float(found[3].replace(",", "."))
+    hours, minutes, seconds, half_day = found.groups()
+    hour = int(hours) % 12 + 12 * (half_day.lower() == "pm") if half_day else int(hours)
+    return hour * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
 
 
 def content(cell: str) -> Content:

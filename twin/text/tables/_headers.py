@@ -12,11 +12,13 @@ Rows = list[list[str]]
 
 
 @dataclass(frozen=True)
-class Heading:
+class Header:
+    """What the lines above the first row say."""
+
     format: str
     skip: int
     """Lines before the first row."""
-    headers: list[str] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)
     clocks: tuple[int, ...] = ()
     """Time columns that the format itself marks. Each serves the columns to its right."""
@@ -27,7 +29,7 @@ class Heading:
     """Whether rows end early once a channel has run out."""
 
 
-def find_heading(lines: list[str], rows: Rows, separator: str | None) -> Heading | None:
+def find_header(lines: list[str], rows: Rows, separator: str | None) -> Header | None:
     labels = [row[0].strip() if row else "" for row in rows]
     if lines[0].startswith("LabVIEW Measurement") and "X_Value" in labels:
         return _labview(rows, labels)
@@ -36,7 +38,7 @@ def find_heading(lines: list[str], rows: Rows, separator: str | None) -> Heading
     return _plain(lines, rows, separator)
 
 
-def _labview(rows: Rows, labels: list[str]) -> Heading:
+def _labview(rows: Rows, labels: list[str]) -> Header:
     top = labels.index("X_Value")
     keyed = dict(zip(labels[:top], rows, strict=False))
     clocks = tuple(index for index, header in enumerate(rows[top]) if header.strip() == "X_Value")
@@ -50,10 +52,10 @@ def _labview(rows: Rows, labels: list[str]) -> Heading:
             if first and step and step[0] > 0:
                 steps[index] = (first[0], step[0])
     units |= dict.fromkeys(clocks, "s")
-    return Heading("LabVIEW", top + 1, rows[top], units, clocks, steps, decimal, ragged=True)
+    return Header("LabVIEW", top + 1, rows[top], units, clocks, steps, decimal, ragged=True)
 
 
-def _twincat(rows: Rows, labels: list[str]) -> Heading | None:
+def _twincat(rows: Rows, labels: list[str]) -> Header | None:
     skip = next((line for line, label in enumerate(labels) if content(label) in VALUES), 0)
     keyed = dict(zip(labels[:skip], rows, strict=False))
     if "Name" not in keyed:
@@ -63,10 +65,10 @@ def _twincat(rows: Rows, labels: list[str]) -> Heading | None:
     units = {index: unit.split("(")[0].strip() for index, unit in enumerate(keyed.get("Unit", []))}
     first = number(labels[skip], ".")
     units |= dict.fromkeys(clocks, "FILETIME" if first and first[0] > 1e17 else "ms")
-    return Heading("TwinCAT Scope", skip, keyed["Name"], units, clocks, ragged=True)
+    return Header("TwinCAT Scope", skip, keyed["Name"], units, clocks, ragged=True)
 
 
-def _plain(lines: list[str], rows: Rows, separator: str | None) -> Heading | None:
+def _plain(lines: list[str], rows: Rows, separator: str | None) -> Header | None:
     kinds: dict[int, list[Content]] = {}
 
     def kinds_of(line: int) -> list[Content]:
@@ -75,6 +77,7 @@ def _plain(lines: list[str], rows: Rows, separator: str | None) -> Heading | Non
     def values(line: int) -> int:
         return sum(kind in VALUES for kind in kinds_of(line))
 
+    # 1. The last lines show which columns hold numbers.
     filled = [line for line, row in enumerate(rows) if "".join(row).strip()]
     last = [line for line in filled if re.search(r"\d", lines[line])][-40:]
     sample = [line for line in last if values(line) > 1]
@@ -91,10 +94,12 @@ def _plain(lines: list[str], rows: Rows, separator: str | None) -> Heading | Non
     def is_row(line: int) -> bool:
         return values(line) >= least and not texts(line) and not lines[line].lstrip().startswith(("#", "%"))
 
+    # 2. The table starts at the first such row that two more follow closely.
     starts = (at for at, line in enumerate(filled) if is_row(line) and sum(map(is_row, filled[at:][:4])) > 2)
     at = next(starts, next((at for at, line in enumerate(filled) if is_row(line)), None))
     if at is None:
         return None
+    # 3. The names and units are among the lines just above it.
     above = [line for line in filled[:at] if separator is None or texts(line) > values(line)][-6:]
     if separator is None:
         titles = {line: _between_spaces(lines[line], rows[line], rows[filled[at]]) for line in above}
@@ -107,7 +112,7 @@ def _nonblank(kinds: list[Content]) -> list[tuple[int, Content]]:
     return [(index, kind) for index, kind in enumerate(kinds) if kind is not Content.BLANK]
 
 
-def _named(titles: dict[int, list[str]], first_row: int) -> Heading:
+def _named(titles: dict[int, list[str]], first_row: int) -> Header:
     """Tell the row of names from a row of units and from titles."""
 
     def is_units(cells: list[str]) -> bool:
@@ -119,13 +124,13 @@ def _named(titles: dict[int, list[str]], first_row: int) -> Heading:
         return sum(roles.mentions(cell, known) for cell in titles[line]), line
 
     if not titles:
-        return Heading("text", first_row)
+        return Header("text", first_row)
     names = [line for line in titles if not is_units(titles[line])] or [*titles]
     top = max(names[-3:], key=plainness)
     below = next((titles[line] for line in titles if line > top and is_units(titles[line])), [])
     units = {index: cell.strip().strip("()[]").strip("- ") for index, cell in enumerate(below)}
     headers = [titles[top][0].lstrip("#%/ "), *titles[top][1:]]
-    return Heading("text", max(titles) + 1, headers, units)
+    return Header("text", max(titles) + 1, headers, units)
 
 
 def _between_spaces(line: str, cells: list[str], row: list[str]) -> list[str]:

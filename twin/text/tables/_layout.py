@@ -9,13 +9,13 @@ from typing import TypeVar
 
 from twin.errors import InputError
 from twin.text.tables._cells import VALUES, Content, content, date, number, split
-from twin.text.tables._headers import Heading, find_heading
+from twin.text.tables._headers import Header, find_header
 from twin.text.tables._lines import TextFile
 from twin.text.tables._names import split_unit
 
 Vote = TypeVar("Vote")
-MOST_COLUMNS = 1024
-MOST_TITLE_LINES = 500
+MOST_COLUMNS = 1024  # a file with more is no log of a press
+MOST_TITLE_LINES = 500  # bounds the search for the first row
 _SEPARATORS = ("\t", ";", ",", "|", None)
 
 
@@ -39,7 +39,7 @@ class Layout:
     file: TextFile
     separator: str | None
     """None for runs of spaces."""
-    heading: Heading
+    header: Header
     columns: tuple[Column, ...]
     width: int
     """Cells in a usual row."""
@@ -62,9 +62,9 @@ def find_layout(file: TextFile, decimal: str | None = None) -> Layout:
     for line, row in enumerate(rows, 1):
         if len(row) > MOST_COLUMNS:
             raise InputError(f"{file.path}: line {line}: more than the limit of {MOST_COLUMNS:,} columns")
-    heading = find_heading(lines, rows, separator)
-    body = [] if heading is None else [row for row in rows[heading.skip :] if "".join(row).strip()][:100]
-    if heading is None or not body:
+    header = find_header(lines, rows, separator)
+    body = [] if header is None else [row for row in rows[header.skip :] if "".join(row).strip()][:100]
+    if header is None or not body:
         where = f" in its first {MOST_TITLE_LINES} lines" if len(lines) > MOST_TITLE_LINES else ""
         raise InputError(
             f"{file.path}: no rows of numbers{where}; expected two or more columns, "
@@ -72,12 +72,12 @@ def find_layout(file: TextFile, decimal: str | None = None) -> Layout:
         )
     widths = Counter(map(len, body))
     usual = [width for width, count in widths.items() if count > 1 and count >= len(body) / 10] or [*widths]
-    columns = _columns(file, heading, body, max(usual), separator, decimal)
+    columns = _columns(file, header, body, max(usual), separator, decimal)
     filled = 1 + max((column.index for column in columns if column.content in VALUES), default=0)
     # Between spaces an empty cell leaves no trace, so a short row cannot be lined up.
-    fewest = 1 if heading.ragged else filled if separator is None else min(filled, *usual)
-    length = sum(map(len, lines[heading.skip :])) / len(lines[heading.skip :]) + 1
-    return Layout(file, separator, heading, columns, max(usual), fewest, length)
+    fewest = 1 if header.ragged else filled if separator is None else min(filled, *usual)
+    length = sum(map(len, lines[header.skip :])) / len(lines[header.skip :]) + 1
+    return Layout(file, separator, header, columns, max(usual), fewest, length)
 
 
 def _separator(file: TextFile, lines: list[str]) -> str | None:
@@ -105,13 +105,13 @@ def _separator(file: TextFile, lines: list[str]) -> str | None:
 
 def _columns(
     file: TextFile,
-    heading: Heading,
+    header: Header,
     body: list[list[str]],
     width: int,
     separator: str | None,
     decimal: str | None,
 ) -> tuple[Column, ...]:
-    count = max(width, len(heading.headers) if heading.ragged or separator else 0)
+    count = max(width, len(header.titles) if header.ragged or separator else 0)
     cells = [[row[index] for row in body if index < len(row)] for index in range(count)]
     kinds = [[content(cell) for cell in column] for column in cells]
     readings = [
@@ -120,7 +120,7 @@ def _columns(
     ]
     # A cell that can be read with only one of the two marks is a vote for it.
     votes = [Counter("." if p else "," for _, p, c in column if not (p and c)) for column in readings]
-    usual = decimal or heading.decimal or _winner(sum(votes, Counter()))
+    usual = decimal or header.decimal or _winner(sum(votes, Counter()))
     if usual is None:
         doubtful = [cell for column in readings for cell, _, _ in column if "," in cell]
         if doubtful and separator != ";":
@@ -131,14 +131,14 @@ def _columns(
         usual = "," if doubtful else "."
     columns = []
     for index in range(count):
-        header = heading.headers[index].strip() if index < len(heading.headers) else ""
-        name, unit = split_unit(header)
+        title = header.titles[index].strip() if index < len(header.titles) else ""
+        name, unit = split_unit(title)
         mark = decimal or _winner(votes[index], least=3) or usual
         typed = Counter(found[1] for _, p, c in readings[index] if (found := p or c))
         kind = _winner(Counter(kind for kind in kinds[index] if kind is not Content.BLANK)) or Content.BLANK
         first = date(cells[index][kinds[index].index(kind)]) if kind is Content.DATE else None
-        unit = heading.units.get(index) or unit or _winner(typed) or ""
-        columns.append(Column(index, header, name, unit, kind, mark, first))
+        unit = header.units.get(index) or unit or _winner(typed) or ""
+        columns.append(Column(index, title, name, unit, kind, mark, first))
     return tuple(columns)
 
 

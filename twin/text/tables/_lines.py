@@ -12,7 +12,7 @@ from typing import BinaryIO
 from twin.errors import InputError
 from twin.text import detect_encoding
 
-LONGEST_LINE = 65_536
+LONGEST_LINE = 65_536  # so that a file without line ends is not read whole
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",

@@ -14,8 +14,8 @@ from twin.text.tables._layout import Column, Layout
 from twin.text.tables._lines import Block
 from twin.text.tables._names import factor_of, plain
 
-BLOCK_ROWS = 40_000
-_MOST_CHARACTERS = 4_000_000
+BLOCK_ROWS = 40_000  # enough to outweigh NumPy's cost for each call
+_MOST_CHARACTERS = 4_000_000  # in one block, however wide the rows are
 
 
 @dataclass(kw_only=True)
@@ -40,7 +40,7 @@ class RowReader:
         """Arrays with a row for each column, and about `rows` values in it."""
         layout = self._layout
         characters = min(int(rows * layout.line_length), _MOST_CHARACTERS)
-        for block in layout.file.blocks(characters, layout.heading.skip):
+        for block in layout.file.blocks(characters, layout.header.skip):
             values = self._at_once(block)
             if values is None:
                 values = self._cell_by_cell(block)
@@ -65,7 +65,7 @@ class RowReader:
         if values is not None and not np.isfinite(values.sum()):
             if np.isinf(values).any():
                 return None
-            values = values[:, ~np.isnan(values).all(axis=0)] if self._layout.heading.ragged else values
+            values = values[:, ~np.isnan(values).all(axis=0)] if self._layout.header.ragged else values
         return values
 
     def _load(self, lines: list[str]) -> Floats | None:
@@ -93,7 +93,7 @@ class RowReader:
                 )
         except ValueError:
             return None
-        if layout.heading.steps and 0 not in wanted and not np.isin(table["c0"], ("", "na")).all():
+        if layout.header.steps and 0 not in wanted and not np.isin(table["c0"], ("", "na")).all():
             return None
         # An unclosed quote would swallow the rows after it.
         if table.size != len(lines) and table.size != len(lines) - lines.count(""):
@@ -107,9 +107,9 @@ class RowReader:
             cells = split(text, layout.separator)
             if all(map(is_blank, cells)) or text.lstrip().startswith(("# ", "%", "//", "```", "\x1a")):
                 continue
-            if layout.heading.format == "LabVIEW" and content(cells[0]) is Content.TEXT:
-                continue  # the heading of a further segment
-            extra = cells[max(layout.width, len(layout.columns) if layout.heading.ragged else 0) :]
+            if layout.header.format == "LabVIEW" and content(cells[0]) is Content.TEXT:
+                continue  # the header of a further segment
+            extra = cells[max(layout.width, len(layout.columns) if layout.header.ragged else 0) :]
             if len(cells) < layout.fewest or Content.NUMBER in map(content, extra):
                 self._unreadable(f"line {line}: {len(cells)} cells in place of {layout.width}")
                 continue
@@ -124,7 +124,7 @@ class RowReader:
                         problem = problem or f"line {line}, column {column}: {cell.strip()[:40]!r}"
             if problem:
                 self._unreadable(problem)
-            if not (layout.heading.ragged and all(map(math.isnan, row))):
+            if not (layout.header.ragged and all(map(math.isnan, row))):
                 rows.append(row)
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._columns)).T.copy()
 

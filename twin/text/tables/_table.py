@@ -12,7 +12,7 @@ from twin.text.tables._names import factor_of
 from twin.text.tables._rows import BLOCK_ROWS, RowCounts, RowReader
 
 _EXAMPLES = {"rad": "angle (deg)", "m": "position (mm)", "s": "time (s)"}
-_MOST_ROWS = 1_000_000
+_MOST_ROWS = 1_000_000  # the table is held in memory
 
 
 def read_columns(path: Path, si_units: tuple[str, ...]) -> tuple[Floats, ...]:

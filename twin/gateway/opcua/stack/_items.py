@@ -6,7 +6,7 @@ import struct
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from asyncua import ua
 from asyncua.ua.ua_binary import struct_to_binary
@@ -18,6 +18,12 @@ from twin.gateway.opcua.stack._tag import Tag, with_overflow
 _NUMBERS = {
     kind for kind in ua.VariantType if ua.VariantType.SByte.value <= kind.value <= ua.VariantType.Double.value
 }
+
+
+class _Queued(NamedTuple):
+    status: int
+    value: Any
+    time: float
 
 
 class Item:
@@ -44,7 +50,7 @@ class DataItem(Item):
     def __init__(self, tag: Tag, wake: Callable[[Item], None]) -> None:
         super().__init__(wake)
         self._tag, self._trigger, self._deadband = tag, ua.DataChangeTrigger.StatusValue, 0.0
-        self._last: tuple[int, Any, float] | None = None  # as last queued, which a deadband counts from
+        self._last: _Queued | None = None  # a deadband counts from it
         self._due, self._loop = 0.0, asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
 
@@ -100,10 +106,10 @@ class DataItem(Item):
         tag, last = self._tag, self._last
         if self.interval:
             self._timer, self._due = None, self._loop.time() + self.interval / 1000
-        if last is not None and tag.status == last[0] and (tag.status or not self._differs(last[1], last[2])):
+        if last and tag.status == last.status and (tag.status or not self._differs(last.value, last.time)):
             return
         self.queue.append(struct.pack("<I", self._handle) + tag.encoded())
-        self._last = (tag.status, tag.value, tag.time)
+        self._last = _Queued(tag.status, tag.value, tag.time)
         if len(self.queue) > self.size:
             self._make_room()
         self._wake(self)

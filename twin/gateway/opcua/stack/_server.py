@@ -1,4 +1,4 @@
-"""A server and its sessions, with asyncua's open doors shut."""
+"""A server and its sessions, without the access that asyncua grants by default."""
 
 import itertools
 import secrets

@@ -16,7 +16,7 @@ from twin.gateway.opcua.stack._tag import Tag
 from twin.settings import OpcuaSettings
 
 _FASTEST, _SLOWEST = 1.0, 60_000.0  # publishing intervals, in ms
-_MOST_UNACKNOWLEDGED = 50
+_MOST_UNACKNOWLEDGED = 50  # messages kept for republishing; bounds a subscription's memory
 _REPORTING, _DISABLED = ua.MonitoringMode.Reporting, ua.MonitoringMode.Disabled
 
 

@@ -20,9 +20,9 @@ from twin.settings import Press, RecordingSettings
 CAPTURES = "alarms"
 Checkpoint = tuple[dict[str, Any], Baseline | None]
 _LONGEST_FILE = 600.0  # an open file's index stays in memory, and grows with every sync
-_LONGEST_CAPTURE = 120.0
+_LONGEST_CAPTURE = 120.0  # seconds, so that a run of alarms does not make one endless file
 _LONGEST_RETURN = 60.0  # seconds that a capture waits for the end of its stroke: a turn at 1 rpm
-_MOST_HELD = 32_000_000
+_MOST_HELD = 32_000_000  # bytes kept in memory for the time before an alarm
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ class Frame:
     standstill: bool
 
 
-class Heading:
-    """What each file of one run starts with."""
+class RunFiles:
+    """Opens the files of one run, and gives what each starts with."""
 
     def __init__(self, press: Press, settings: RecordingSettings, *, simulated: bool) -> None:
         self._run = {"version": str(VERSION), "run": uuid.uuid4().hex, "run_started": repr(time.time())}
@@ -75,9 +75,9 @@ class Heading:
             raise OSError(errno.ENOSPC, f"the disk is full ({free / 1e6:.0f} MB left)")
 
 
-class Reel:
-    def __init__(self, folder: Path, heading: Heading, settings: RecordingSettings) -> None:
-        self.folder, self._heading, self._settings = folder, heading, settings
+class Writer:
+    def __init__(self, folder: Path, files: RunFiles, settings: RecordingSettings) -> None:
+        self.folder, self._files, self._settings = folder, files, settings
         self.file: McapFile | None = None
         self._opened = 0.0
         self._expected = 0
@@ -97,7 +97,7 @@ class Reel:
         return follows
 
 
-class Continuous(Reel):
+class ContinuousWriter(Writer):
     def add(self, frame: Frame) -> bool:
         """Returns whether the frame was written."""
         settings = self._settings
@@ -110,10 +110,10 @@ class Continuous(Reel):
                 self.finish()
             if self.file is None:
                 prune(self.folder, settings.budget - settings.rotate_at)
-                self.file = self._heading.open(self.folder, frame, frame.wall_time, f"{frame.sequence:09d}")
-                self.file.write(self._heading.start(frame))
+                self.file = self._files.open(self.folder, frame, frame.wall_time, f"{frame.sequence:09d}")
+                self.file.write(self._files.start(frame))
                 self._opened = frame.time
-            self._heading.check_room(self.folder)
+            self._files.check_room(self.folder)
         if self.file is None:
             return False
         self.file.write(frame.messages)
@@ -126,7 +126,7 @@ class Continuous(Reel):
 
 
 @dataclass
-class _Stretch:
+class _Segment:
     """The frames from one checkpoint to the next."""
 
     frames: list[Frame] = field(default_factory=list)
@@ -134,11 +134,11 @@ class _Stretch:
     size: int = 0
 
 
-class Captures(Reel):
-    def __init__(self, folder: Path, heading: Heading, settings: RecordingSettings, slides: int) -> None:
-        super().__init__(folder, heading, settings)
+class CaptureWriter(Writer):
+    def __init__(self, folder: Path, files: RunFiles, settings: RecordingSettings, slides: int) -> None:
+        super().__init__(folder, files, settings)
         self._wanted_strokes = (settings.strokes_before + 1) * slides if settings.strokes_before else 0
-        self._held: deque[_Stretch] = deque()
+        self._held: deque[_Segment] = deque()
         self._until = 0.0
         self._in_stroke: dict[int, float] = {}  # by slide, the time of an alarm whose stroke has not ended
 
@@ -174,9 +174,9 @@ class Captures(Reel):
     def _open(self, frame: Frame) -> None:
         alarm, first = frame.raised[0], self._held[0].frames[0]
         label = f"{alarm.id:06d}-{alarm.kind}" + (f"-slide{alarm.slide}" if alarm.slide else "")
-        self.file = self._heading.open(self.folder, first, frame.wall_time, label)
+        self.file = self._files.open(self.folder, first, frame.wall_time, label)
         self._opened = frame.time
-        self.file.write(self._heading.start(first))
+        self.file.write(self._files.start(first))
         self.file.write(message for part in self._held for each in part.frames for message in each.messages)
 
     def _hold(self, frame: Frame) -> None:
@@ -188,7 +188,7 @@ class Captures(Reel):
                 if size <= _MOST_HELD and not (early and strokes >= self._wanted_strokes):
                     break
                 size -= self._held.popleft().size
-            self._held.append(_Stretch())
+            self._held.append(_Segment())
         if self._held:
             latest = self._held[-1]
             latest.frames.append(frame)
