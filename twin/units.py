@@ -31,6 +31,8 @@ _KINDS = {
     "m": ("a length", "mm"),
     "rad": ("an angle", "deg"),
     "N": ("a force", "kN"),
+    "N/m": ("a stiffness", "kN/mm"),
+    "kg": ("a mass", "kg"),
     "s": ("a time", "s", "ms"),
     "Hz": ("a rate", "Hz", "kHz"),
     "rad/s": ("a shaft speed", "rpm"),
