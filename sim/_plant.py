@@ -14,6 +14,6 @@ class Plant(Protocol):
     def reading(self, channel: int, times: Floats) -> Floats:
         """What a device on `channel` would see, before its own quantisation.
 
-        For the encoder: unwrapped radians. For a slide: metres, noise included.
+        For the encoder: unwrapped radians. For a sensor: metres. For a gauge: newtons. Noise is included.
         The mounting's zero and direction are already in it.
         """

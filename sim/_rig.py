@@ -60,7 +60,7 @@ class LivePlant:
             self.press.advance(time)
             present = [fault for fault in self.press.faults if fault.start <= time < fault.end]
             for served, channels in self._lines:
-                sizes = {fault.cause: fault.size for fault in present if (fault.slide or 0) in channels}
+                sizes = {fault.cause: fault.size for fault in present if fault.channel in channels}
                 line = served.faults
                 line.unplugged, line.dropout = "unplug" in sizes, "dropout" in sizes
                 line.burst, line.corrupt = sizes.get("bursts", 0.0), sizes.get("corrupt-bytes", 0.0)

@@ -1,14 +1,14 @@
 """A simulated press's set-up, and the timeline of what happens to it."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, StrictInt, ValidationInfo, model_validator
 
-from drivers import Angle, Duration, Frequency, Length, Options, ShaftSpeed, in_units
+from drivers import Angle, Duration, Frequency, Length, Options, ShaftSpeed
 from sim._faults import Fault, cause_of
+from sim._physics import Physics, Share
 
-Share = Annotated[float, in_units("dimensionless")]
 TOP_SPEED = 100 * math.pi  # 3000 rpm
 
 
@@ -23,6 +23,7 @@ class Event(Options):
     clear: Literal[True] | None = None
     slide: StrictInt | None = None
     point: StrictInt | None = None
+    gauge: StrictInt | None = Field(None, ge=1)
     size: float | None = None
     lasts: Duration | None = Field(None, gt=0)
 
@@ -46,13 +47,16 @@ class Event(Options):
             raise ValueError("needs exactly one of speed, stop, inch, fault and clear")
         if self.fault is None and {"slide", "point", "size", "lasts"} & self.model_fields_set:
             raise ValueError("slide, point, size and lasts belong to a fault")
+        if self.fault is None and self.gauge is not None:
+            raise ValueError("gauge belongs to a fault")
         return self
 
     def as_fault(self) -> Fault | None:
         if self.fault is None:
             return None
         size = cause_of(self.fault).default if self.size is None else self.size
-        return Fault(self.fault, size, self.slide, self.point, self.at, self.at + (self.lasts or math.inf))
+        end = self.at + (self.lasts or math.inf)
+        return Fault(self.fault, size, self.slide, self.point, self.at, end, self.gauge)
 
 
 class Scenario(Options):
@@ -67,4 +71,17 @@ class Scenario(Options):
     noise: Length = Field(5e-6, ge=0)
     rate: Frequency = Field(2000.0, ge=5, le=1e6)
     encoder_bits: StrictInt = Field(14, ge=8, le=32)
+    gauge_noise: Share = Field(0.001, ge=0, le=1)
+    gauge_drift: Share = Field(0.005, ge=0, le=1)
+    """Both are shares of one gauge's part of the rated force."""
+    gauge_imbalance: Share = Field(0.0, ge=-1, le=1)
+    physics: Physics | None = None
     event: tuple[Event, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_flywheel(self) -> Self:
+        if self.physics and (self.ripple or self.speed_dip != type(self).model_fields["speed_dip"].default):
+            raise ValueError(
+                "with [physics] the load slows the shaft; use its slowdown, not speed_dip or ripple"
+            )
+        return self

@@ -18,12 +18,13 @@ class Drive:
     """The angle of a shaft with no load: pieces of constant acceleration, each from its start time on."""
 
     def __init__(self, angle: float, speed: float) -> None:
-        self._pieces = [(0.0, angle, speed, 0.0)]
+        self.pieces = [(0.0, angle, speed, 0.0)]
+        """Each one's start, and the angle, speed and acceleration then."""
         self.brake_wear = 0.0
         """The share by which a stop takes longer than with a new brake."""
 
     def at(self, time: Floats) -> tuple[Floats, Floats]:
-        table = np.array(self._pieces).T
+        table = np.array(self.pieces).T
         start, angle, speed, acceleration = table.take(
             (table[0].searchsorted(time, "right") - 1).clip(0), axis=1
         )
@@ -38,26 +39,26 @@ class Drive:
     def inch(self, time: float, distance: float) -> None:
         """Stop, then move on by `distance` at a crawl."""
         self.change_speed(time, 0.0)
-        time, angle, _, _ = self._pieces.pop()
+        time, angle, _, _ = self.pieces.pop()
         if distance:
             crawl = copysign(min(_INCHING, sqrt(_DRIVE * abs(distance))), distance)
             self._ramp(time, angle, 0.0, crawl, _DRIVE)
             cruise = distance / crawl - abs(crawl) / _DRIVE
-            time, angle = self._pieces[-1][0] + cruise, self._pieces[-1][1] + crawl * cruise
+            time, angle = self.pieces[-1][0] + cruise, self.pieces[-1][1] + crawl * cruise
         self._ramp(time, angle, crawl if distance else 0.0, 0.0, _DRIVE)
 
     def forget_before(self, time: float) -> None:
-        del self._pieces[: max(bisect.bisect(self._pieces, (time,)) - 1, 0)]
+        del self.pieces[: max(bisect.bisect(self.pieces, (time,)) - 1, 0)]
 
     def _cut(self, time: float) -> tuple[float, float]:
         angle, speed = self.at(np.array([time]))
-        del self._pieces[max(bisect.bisect(self._pieces, (time,)), 1) :]
+        del self.pieces[max(bisect.bisect(self.pieces, (time,)), 1) :]
         return angle.item(), speed.item()
 
     def _ramp(self, time: float, angle: float, speed: float, target: float, rate: float) -> None:
         lapse = abs(target - speed) / rate
-        self._pieces.append((time, angle, speed, copysign(rate, target - speed)))
-        self._pieces.append((time + lapse, angle + (speed + target) / 2 * lapse, target, 0.0))
+        self.pieces.append((time, angle, speed, copysign(rate, target - speed)))
+        self.pieces.append((time + lapse, angle + (speed + target) / 2 * lapse, target, 0.0))
 
 
 class Flywheel:
