@@ -5,7 +5,7 @@ import math
 from twin.compiled import Row, Table, kernel, step
 from twin.core._baseline import SCATTER_SIGMAS
 from twin.core._results import Status
-from twin.core.comparison._jitter import Jitter, follow_jitter
+from twin.core.comparison._jitter import Jitter, follow_jitter, suspect_holding
 from twin.core.comparison._pattern import Geometry, law_at, locate, place_among_bins
 from twin.core.comparison._taught import TaughtBin, taught_at
 from twin.core.intake import LONGEST_SCAN
@@ -100,6 +100,8 @@ def compare(
         for index in range(span.first, span.end):
             row = compared[index]
             if _left_behind(sensor, row, span.resolution):
+                if not row.stale and row.time - sensor.changed_time <= LONGEST_SCAN:
+                    suspect_holding(jitter, row.time - sensor.time)
                 row.stale, row.frozen = True, row.time - sensor.changed_time > LONGEST_SCAN
             if row.stale:
                 row.alive = True
@@ -231,8 +233,9 @@ def _allow_for_jitter(row: Compared, jitter: Jitter, geometry: Geometry) -> None
     elif not row.repeated:
         follow_jitter(jitter, row.time, row.deviation, row.slope, row.speed, row.job_limit)
     row.jitter = jitter.sigma if jitter.triples else row.time_sigma
-    doubt = _ANGLE_SIGMAS * abs(row.speed) * jitter.sigma
+    sigma = jitter.sigma if row.by_reading or not jitter.held_for else max(jitter.sigma, jitter.age)
+    doubt = _ANGLE_SIGMAS * abs(row.speed) * sigma
     widening = (abs(row.slope) + abs(row.curvature) * doubt / 2) * doubt
     if widening > row.widening:
         row.limit += widening - row.widening
-        row.widening, row.time_sigma = widening, max(row.time_sigma, jitter.sigma)
+        row.widening, row.time_sigma = widening, max(row.time_sigma, sigma)

@@ -11,6 +11,7 @@ _MEMORY = 1 - 1 / 256  # several strokes of a slow sensor; a part of one for a f
 _YOUTH = 24.0  # an estimate from n triples is multiplied by 1 + this/n², much as Student's t would
 _NOISE = 0.2  # of the limit: so much zigzag is put down to the sensor's noise
 _HEAVIEST_TAILS = 4.0  # times normal kurtosis; beyond that the leaps are faults that begin or end
+_HELD_FOR = 100  # samples, by when the intake has seen the next repeat or there is none
 _MOVING = 0.1  # rad/s; a shaft that stands says nothing about timing
 
 
@@ -28,6 +29,9 @@ class Jitter(Row):
     excess: float
     weight: float
     squares: float
+    age: float
+    """Of a value that may have been held, in seconds."""
+    held_for: int
 
 
 @step
@@ -52,3 +56,11 @@ def follow_jitter(
     jitter.earlier_time, jitter.earlier_deviation = jitter.time, jitter.deviation
     jitter.time, jitter.deviation, jitter.velocity = time, deviation, slope * speed
     jitter.in_a_row += 1
+    jitter.held_for = max(jitter.held_for - 1, 0)
+
+
+@step
+def suspect_holding(jitter: Jitter, interval: float) -> None:
+    """A value came twice, before the intake could know that its source holds them. The next are late."""
+    jitter.age = min(jitter.age, interval / 2) if jitter.held_for else interval / 2
+    jitter.held_for = _HELD_FOR

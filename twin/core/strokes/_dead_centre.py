@@ -17,21 +17,27 @@ from twin.core.strokes._passage import Rules
 
 _AGREEMENT = 0.6  # of the narrow fit's uncertainty, which is about three of its sigmas
 _LONGEST_STEP = 1.75  # times the usual; a step of two means that a sample is missing
+_PLAIN_GAP = 3.0  # likewise; beside the lowest readings only so long a step counts, which jitter cannot make
 
 
 @step
 def lowest_point(bottom: Bottom, geometry: Geometry, rules: Rules) -> Fit:
-    # Start from the lowest reading that a neighbour bears out. The slide must be seen to come and to go.
+    # Start from the lowest reading that a neighbour bears out. The slide must be seen to come and to go,
+    # and must not have left the sensor's range there.
     points, row = bottom.points, bottom.slide - 1
     second_lowest = lowest = math.inf
-    start = 0.0
+    start, pair = 0.0, 1
     for index in range(1, bottom.length):
         one, other = points[row, index - 1].measured, points[row, index].measured
         if max(one, other) < second_lowest:
             lowest, second_lowest = min(one, other), max(one, other)
-            start = (along(bottom, index - 1) + along(bottom, index)) / 2
+            start, pair = (along(bottom, index - 1) + along(bottom, index)) / 2, index
     if lowest >= min(points[row, 0].measured, points[row, bottom.length - 1].measured):
         return no_fit(UNSEEN)
+    for index in range(max(pair - 1, 1), min(pair + 2, bottom.length)):
+        middle = (along(bottom, index - 1) + along(bottom, index)) / 2
+        if _in_a_gap(bottom, geometry, middle, _PLAIN_GAP):
+            return no_fit(UNSEEN)
 
     # Fit round that, and again round the lowest point found. The last fit keeps to the very bottom,
     # where a stop or a slug may flatten the curve.
@@ -42,10 +48,8 @@ def lowest_point(bottom: Bottom, geometry: Geometry, rules: Rules) -> Fit:
         reach = _reach_for_enough(bottom, centre, rules.nearest if last else rules.near)
         origin = bottom.baseline_angle if bottom.with_baseline else wide.angle
         narrow = fit_bottom(bottom, geometry, origin, centre, reach, last)
-        if narrow.limited_by == UNSEEN:
-            return narrow
-    if _in_a_gap(bottom, geometry, narrow.angle):
-        return no_fit(UNSEEN)
+        if narrow.limited_by == UNSEEN or _in_a_gap(bottom, geometry, narrow.angle, _LONGEST_STEP):
+            return no_fit(UNSEEN)
 
     # The wide fit is the finer one, but holds only as far as the narrow one can vouch for it.
     if (
@@ -72,8 +76,8 @@ def _reach_for_enough(bottom: Bottom, centre: float, reach: float) -> float:
 
 
 @step
-def _in_a_gap(bottom: Bottom, geometry: Geometry, angle: float) -> bool:
-    """Whether readings are missing at the lowest point. What the slide did there is then unknown."""
+def _in_a_gap(bottom: Bottom, geometry: Geometry, angle: float, longest_step: float) -> bool:
+    """Whether readings are missing at `angle`. What the slide did there is then unknown."""
     before = after = 0
     left, right = -math.inf, math.inf
     for index in range(bottom.length):
@@ -88,4 +92,4 @@ def _in_a_gap(bottom: Bottom, geometry: Geometry, angle: float) -> bool:
     low, high = max(min(before, after) - 3, 0), min(max(before, after) + 3, bottom.length - 1)
     usual = (abs(along(bottom, high) - along(bottom, low)) - (right - left)) / max(high - low - 1, 1)
     flagged = bottom.points[bottom.slide - 1, max(before, after)].after_flag
-    return flagged or right - left > _LONGEST_STEP * usual
+    return flagged or right - left > longest_step * usual

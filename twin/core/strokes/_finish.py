@@ -6,11 +6,12 @@ from twin.compiled import Row, Table, step
 from twin.core._baseline import SPEED_MARGIN
 from twin.core._grid import BINS
 from twin.core.comparison import Geometry, TaughtBin, law_at, taught_at
-from twin.core.strokes._bottom_fit import FEWEST_POINTS, TOO_FEW, UNSEEN, Bottom, Fit, no_fit
+from twin.core.strokes._bottom_fit import ENOUGH_POINTS, FEWEST_POINTS, TOO_FEW, UNSEEN, Bottom, Fit, no_fit
 from twin.core.strokes._dead_centre import lowest_point
 from twin.core.strokes._passage import Bin, CurvePoint, Passage, Rules
 
 _LEAST_NOISE = 1 / 8  # of the limit; a noisier sensor would soon raise alarms by single samples
+_SOME_LEAPS = 1 / 8  # of the stated jitter; about one full leap in the last 256 samples
 _SHARP_ENOUGH = 1.4  # times the limit; with a detectable shift below it, no other fit is tried
 _SEARCH_STEPS = 100  # on each side, for the lowest point of a taught curve
 
@@ -95,6 +96,11 @@ def measure_dead_centre(
     if len(taught):
         level, taught_angle, measures.untaught = _taught_dead_centre(passage, geometry, taught, rules)
 
+    # Few points cannot show a leap of timing. Where leaps do occur, they are taken at their stated size.
+    jitter, stated = passage.jitter, passage.own_time_sigmas / max(passage.samples, 1)
+    if passage.points < 2 * ENOUGH_POINTS and jitter > _SOME_LEAPS * stated:
+        jitter = max(jitter, stated)
+
     # Three ways: against the taught curve, for a machine that differs from its law; by the angle, for a
     # shaft that changes speed; by the sensor's own times, for an encoder that is badly timed.
     # Where the angle is the encoder's reading of the same scan, those times were never tested.
@@ -113,8 +119,8 @@ def measure_dead_centre(
             limit=limit,
             load_depth=rules.load_depth,
             noise=max(_LEAST_NOISE * limit, passage.resolution / math.sqrt(12)),
-            jitter=abs(passage.speed) * passage.jitter,
-            stated_jitter=abs(passage.speed) * passage.own_time_sigmas / passage.samples,
+            jitter=abs(passage.speed) * jitter,
+            stated_jitter=abs(passage.speed) * stated,
             by_reading=passage.by_reading,
         )
         fit = lowest_point(bottom, geometry, rules)
