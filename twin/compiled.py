@@ -58,12 +58,12 @@ def table(row: type[AnyRow], *shape: int, **columns: Any) -> Table[AnyRow]:
     rows = np.zeros(shape, _dtype(cast(Any, row)))
     for name, values in columns.items():
         rows[name] = values
-    return cast(Table[AnyRow], rows)
+    return cast("Table[AnyRow]", rows)
 
 
 def array(rows: Table[Any]) -> NDArray[Any]:
     """The table as what it is, for slicing and for whole columns by name."""
-    return cast(NDArray[Any], rows)
+    return cast("NDArray[Any]", rows)
 
 
 def widened(rows: Table[AnyRow], length: int) -> Table[AnyRow]:
@@ -73,7 +73,7 @@ def widened(rows: Table[AnyRow], length: int) -> Table[AnyRow]:
         return rows
     new = np.zeros((*old.shape[:-1], 2 * length), old.dtype)
     new[..., : old.shape[-1]] = old
-    return cast(Table[AnyRow], new)
+    return cast("Table[AnyRow]", new)
 
 
 @cache
@@ -99,7 +99,7 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel. It stays an ordinary function too."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 @cache

@@ -84,7 +84,8 @@ def run(
 
 
 def _source(press: "Press", site: "Site", simulate: bool, scenario: Path | None) -> "Source":
-    period = min(1 / site.publish_rate, 0.04 if press.monitor.stop == "never" else 0.01)
+    # A stop request waits for the next batch. Without one, longer batches only save work.
+    period = min(1 / site.publish_rate, 0.04 if press.monitor.stop == "never" else 0.003)
     if simulate:
         from twin.rig import simulated_source
 

@@ -46,7 +46,10 @@ class Aligner:
             epoch, until = shaft.window(start)
             intake.done, encoder_rows, sensor_rows = intake.window(min(watermark, until))
             shaft.follow(start, intake.done, encoder_rows, 0)
-            rows, slide = array(shaft.align(intake.done, sensor_rows)), np.zeros(sensor_rows, dtype=np.int64)
+            rows, slide = (
+                array(shaft.align(intake.done, sensor_rows))[:sensor_rows],
+                np.zeros(sensor_rows, dtype=np.int64),
+            )
             for span in array(shaft.spans):
                 slide[span.first : span.end] = span.slide
             taken = (slide > 0) & ~rows["stale"]

@@ -173,7 +173,7 @@ class Core:
         aligned = self._shaft.align(until, sensor_rows)
         if turn < 0:
             self._turn.weigh(aligned)
-        compared = self._comparison.compare(aligned, turn)
+        compared = self._comparison.compare(aligned, sensor_rows, turn)
         self._rotation.watch(knots)
         self._finished = self._strokes.follow(knots, compared)
         if self._devices:

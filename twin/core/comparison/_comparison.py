@@ -25,7 +25,7 @@ class Comparison:
         self._jitters = table(Jitter, count)
         self._latest = table(Compared, count, time=math.nan)
         self.use(None)
-        self.compare(table(Aligned, 0), 0)
+        self.compare(table(Aligned, 0), 0, 0)
 
     @property
     def latest(self) -> list[Compared]:
@@ -35,8 +35,8 @@ class Comparison:
     def use(self, baseline: Baseline | None) -> None:
         self.taught = taught_bins(baseline, self._grids)
 
-    def compare(self, aligned: Table[Aligned], turn_offset: int) -> Table[Compared]:
-        shaft, compared = self._shaft, table(Compared, len(aligned))
+    def compare(self, aligned: Table[Aligned], rows: int, turn_offset: int) -> Table[Compared]:
+        shaft, compared = self._shaft, table(Compared, rows)
         model = (shaft.drive, turn_offset, self.geometry, self.taught, *self._limits)
         compare(aligned, shaft.spans, *model, self._sensors, self._jitters, compared, self._latest)
         return compared

@@ -18,7 +18,7 @@ LONGEST_SCAN = 0.25
 """Seconds; well above a controller's usual 1 to 100 ms."""
 
 _CLOCK_SLACK = 1.0  # seconds by which a device's clock, mapped to ours, may run ahead
-_SAMPLES_AT_ONCE = 20_000  # keeps a window's tables in the processor's cache
+_SAMPLES_AT_ONCE = 10_000  # keeps a window's tables in the processor's cache
 _NONE = np.empty(0)
 
 

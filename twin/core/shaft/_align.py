@@ -89,7 +89,7 @@ def align(
 
 @step
 def _take_estimate(row: Aligned, sample: Sample, estimate: Estimate) -> None:
-    row.time, row.measured = sample.time, sample.value
+    row.time, row.measured, row.by_reading = sample.time, sample.value, False
     row.repeated, row.stale = sample.repeated, sample.stale
     row.known, row.turn, row.angle = estimate.known, estimate.turn, estimate.angle
     row.speed, row.acceleration = estimate.speed, estimate.acceleration

@@ -12,7 +12,7 @@ from twin.compiled import Table, step
 from twin.core.shaft._fit import Knot, fit_parabola
 from twin.core.shaft._unwrap import Path, Point
 
-KNOTS_PER_SIDE = 2.5
+KNOTS_PER_SIDE = 5.0
 """In half a window. With fewer, values wait longer for their next knot."""
 _WINDOW_PER_JITTER = 10.0  # a half window of ten time sigmas keeps the speed within about 5%
 _LONGEST_WINDOW = 0.2  # of `stale_after`, since values are late by as much
@@ -107,7 +107,7 @@ def _fade(knot: Knot, later: Knot, spacing: float) -> None:
     stride = abs(knot.c1) * knot.longest_step
     unseen = abs(d0 + (d1 + d2 * length / 2) * length / 2) / 2
     unseen += min(_UNSEEN_RIPPLE * stride**2, _MOST_UNSEEN_RIPPLE * stride) + knot.longest_step**2 / 2
-    if knot.longest_step > spacing:
+    if knot.longest_step > 2 * spacing:
         # Across a gap both parabolas reach beyond their readings, and may err the same way.
         reach = knot.longest_step / 2
         unseen += (knot.c1_sigma + later.c1_sigma + (knot.c2_sigma + later.c2_sigma) * reach) * reach / 2

@@ -11,7 +11,7 @@ from twin.core.shaft._main_shaft import Motion, drive_of, follow
 from twin.core.shaft._unwrap import SPEED_SAMPLES, Path, Point, unwrap
 from twin.settings import Press
 
-KNOTS_AT_ONCE = 256
+KNOTS_AT_ONCE = 512
 """The most in one window, which bounds the strokes and events that it can hold."""
 _WIDEST_STEP = 1.2  # radians of main shaft between two readings that a parabola can still bridge
 
@@ -34,6 +34,7 @@ class Shaft:
         lags = [sensor.latency - press.encoder.latency for sensor in press.sensors.values()]
         self._lead = max([0.0, *lags])
         self._memory = max(press.smoothing, press.monitor.stale_after) - min([0.0, *lags])
+        self._aligned = table(Aligned, 0)
         self.drive = drive_of(press)
         self.spans = table(Span, len(press.sensors), slide=list(press.sensors), in_step=True)
         self.at_knots = table(Motion, KNOTS_AT_ONCE)
@@ -68,8 +69,9 @@ class Shaft:
         return at_samples, follow(*tables, turn_offset, start, until, at_samples, self.at_knots, self._latest)
 
     def align(self, until: float, rows: int) -> Table[Aligned]:
-        """The sensors' samples before `until`. `spans` says which rows are whose."""
-        intake, aligned = self._intake, table(Aligned, rows)
+        """The sensors' samples before `until`, kept until the next call. `spans` says whose they are."""
+        intake = self._intake
+        aligned = self._aligned = widened(self._aligned, rows)
         align(
             self._paths, self._points, self._knots, intake.queues, intake.samples, until, self.spans, aligned
         )

@@ -11,7 +11,6 @@ from twin.core.strokes._dead_centre import lowest_point
 from twin.core.strokes._passage import Bin, CurvePoint, Passage, Rules
 
 _LEAST_NOISE = 1 / 8  # of the limit; a noisier sensor would soon raise alarms by single samples
-_SOME_LEAPS = 1 / 8  # of the stated jitter; about one full leap in the last 256 samples
 _SHARP_ENOUGH = 1.4  # times the limit; with a detectable shift below it, no other fit is tried
 _SEARCH_STEPS = 100  # on each side, for the lowest point of a taught curve
 
@@ -96,9 +95,9 @@ def measure_dead_centre(
     if len(taught):
         level, taught_angle, measures.untaught = _taught_dead_centre(passage, geometry, taught, rules)
 
-    # Few points cannot show a leap of timing. Where leaps do occur, they are taken at their stated size.
+    # A handful of points cannot show a leap of timing, so its stated size then counts in full.
     jitter, stated = passage.jitter, passage.own_time_sigmas / max(passage.samples, 1)
-    if passage.points < 2 * ENOUGH_POINTS and jitter > _SOME_LEAPS * stated:
+    if passage.points < 2 * ENOUGH_POINTS:
         jitter = max(jitter, stated)
 
     # Three ways: against the taught curve, for a machine that differs from its law; by the angle, for a
