@@ -10,7 +10,8 @@ import tempfile
 from collections import namedtuple
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast, get_type_hints
 
@@ -34,7 +35,7 @@ AnyRow = TypeVar("AnyRow", bound=Row)
 
 
 class Table(Protocol[AnyRow]):
-    """A NumPy record array. A row taken from it is a view: setting a field changes the table."""
+    """A NumPy array of records. A row taken from it is a view: setting a field changes the table."""
 
     def __len__(self) -> int: ...
 
@@ -46,11 +47,13 @@ class Table(Protocol[AnyRow]):
 @cache
 def _dtype(row: type[Row]) -> np.dtype[Any]:
     fields = [(name, _FIELD_TYPES[kind]) for name, kind in get_type_hints(row).items()]
-    if taken := [name for name, _ in fields if hasattr(np.record, name)]:
-        raise TypeError(
-            f"{row.__name__}.{taken[0]}: without compilation, NumPy's own attribute would hide it"
-        )
-    return np.dtype((np.record, np.dtype(fields, align=True)))
+    # Outside compiled code a row needs its fields as attributes. These are ten times as fast as `np.record`'s.
+    attributes = {name: property(itemgetter(name), partial(_set_field, name)) for name, _ in fields}
+    return np.dtype((type(row.__name__, (np.void,), attributes), np.dtype(fields, align=True)))
+
+
+def _set_field(name: str, row: Any, value: object) -> None:
+    row[name] = value
 
 
 def table(row: type[AnyRow], *shape: int, **columns: Any) -> Table[AnyRow]:

@@ -10,23 +10,24 @@ import subprocess
 import sys
 import tempfile
 import time
-from math import nan
+from math import pi
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 from drivers import now
+from sim import Scenario
 from tests.benchmarks.bench_core import SIXTEEN
 from tests.running import Running, free_port
 from tests.twin.core.signals import demo_with
-from twin.core import Condition, Kind, Report
 from twin.examples import DEMO_PRESS
+from twin.messages import SetUp
 from twin.rig import simulated_source
-from twin.runtime import Twin, serve
+from twin.runtime import Twin, batch_period, serve
 from twin.settings import load_site
 
-STOPS = 600
+STOPS = 300
 CLIENT = Path(__file__).parents[1] / "soak/client.py"
 # In a plant, clients and browser run on other machines; here they get one core, at low priority.
 ASIDE = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), "nice", "-n", "10"]
@@ -40,10 +41,12 @@ async def stop_delays(twin):
     machine, chance, asked, delays = twin.source.control, random.Random(1), asyncio.Queue(), []
     machine.stop = lambda: asked.put_nowait(now())
     for _ in range(STOPS):
-        await asyncio.sleep(0.08 + 0.04 * chance.random())
-        # The press has not stopped, so the alarm and the request are re-armed by hand.
-        twin._tell(Report(Condition(Kind.DEVIATION, 1), active=False))
-        twin._stop._reason, twin._stop._sent_at, twin._stop._stood_at = "", nan, now() + 1
+        # The press has not stopped. Good strokes clear its alarm, and set-up mode withdraws the request.
+        while twin.snapshot.alarm_active:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        for on in (True, False):
+            await twin.command(SetUp(on))
+            await asyncio.sleep(0.01 + 0.02 * chance.random())
         while not asked.empty():
             asked.get_nowait()
         machine.advance((began := now()) - twin.source._started)
@@ -54,9 +57,11 @@ async def stop_delays(twin):
 
 
 async def stop_request(folder):
-    press, listening = demo_with('stop = "at-once"'), asyncio.Event()
+    press, listening = demo_with('stop = "at-once"\nclear_strokes = 1'), asyncio.Event()
     site = load_site(data_dir=folder / "stop", opcua_port=free_port(), http_port=free_port())
-    twin = Twin(press, simulated_source(press, period=0.01), site=site)
+    twin = Twin(
+        press, simulated_source(press, Scenario(speed=8 * pi), period=batch_period(press, site)), site=site
+    )
     serving = asyncio.create_task(serve([twin], site, listening=listening))
     await listening.wait()
     alone, others = await stop_delays(twin), []
@@ -165,7 +170,7 @@ def run():
             alone, loaded = asyncio.run(stop_request(folder))
         rows.append(
             (
-                "Fault to stop request, p99, with ten clients and the page: of alone (1.5)",
+                "Fault to stop request, p99, with ten clients and the page: of alone (1.5; 25 ms)",
                 f"{loaded / alone:.2f} ({loaded:.0f} ms, {alone:.0f} ms)",
             )
         )

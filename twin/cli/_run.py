@@ -84,14 +84,13 @@ def run(
 
 
 def _source(press: "Press", site: "Site", simulate: bool, scenario: Path | None) -> "Source":
-    # A stop request waits for the next batch. Without one, longer batches only save work.
-    period = min(1 / site.publish_rate, 0.04 if press.monitor.stop == "never" else 0.003)
+    from twin.runtime import DeviceSource, batch_period
+
+    period = batch_period(press, site)
     if simulate:
         from twin.rig import simulated_source
 
         return simulated_source(press, scenario, period=period)
-    from twin.runtime import DeviceSource
-
     return DeviceSource(press, period)
 
 

@@ -9,7 +9,7 @@ import drivers
 from drivers import PressControl, now
 from twin.core import Batch
 from twin.errors import InputError
-from twin.settings import Press
+from twin.settings import Press, Site
 from twin.supervisor import Supervisor
 
 
@@ -43,6 +43,11 @@ class Source(Protocol):
 
     def wall_offset(self) -> float:
         """Unix time minus sample time."""
+
+
+def batch_period(press: Press, site: Site) -> float:
+    """A stop request waits for the next batch. Without one, longer batches only save work."""
+    return min(1 / site.publish_rate, 0.04 if press.monitor.stop == "never" else 0.003)
 
 
 def live_wall_offset() -> float:

@@ -11,7 +11,7 @@ from twin.core._results import Condition, Kind, Stop
 from twin.core.intake import Queue
 from twin.core.judgement._alarms import AlarmList
 from twin.core.judgement._stopping import LONGEST_STOP, measure_stop
-from twin.core.shaft import KNOTS_AT_ONCE, KNOTS_PER_SIDE, Motion
+from twin.core.shaft import KNOTS_AT_ONCE, Motion, knot_spacing
 from twin.core.strokes import Run, confirmed
 from twin.settings import Press
 
@@ -59,7 +59,7 @@ class RotationWatch:
         delays = [[delay, _TIME_TO_CLEAR] for delay in (_OVERSPEED_DELAY, monitor.underspeed_delay, 0.0)]
         runs = table(Run, len(delays), 2, least_time=delays)
         # Two rings that hold the last knots.
-        kept = round(2 * LONGEST_STOP * KNOTS_PER_SIDE / press.smoothing) + KNOTS_AT_ONCE
+        kept = round(2 * LONGEST_STOP / knot_spacing(press)) + KNOTS_AT_ONCE
         self._times, self._speeds = np.full(kept, -math.inf), np.zeros(kept)
         self._tables = (
             knots,

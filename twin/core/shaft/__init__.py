@@ -2,13 +2,11 @@
 
 from twin.core.shaft._align import Aligned, Span
 from twin.core.shaft._curve import Curve, curve_at, tabulated
-from twin.core.shaft._estimate import KNOTS_PER_SIDE
 from twin.core.shaft._main_shaft import Drive, Motion, main_shaft
-from twin.core.shaft._shaft import KNOTS_AT_ONCE, Shaft
+from twin.core.shaft._shaft import KNOTS_AT_ONCE, Shaft, knot_spacing
 
 __all__ = [
     "KNOTS_AT_ONCE",
-    "KNOTS_PER_SIDE",
     "Aligned",
     "Curve",
     "Drive",
@@ -16,6 +14,7 @@ __all__ = [
     "Shaft",
     "Span",
     "curve_at",
+    "knot_spacing",
     "main_shaft",
     "tabulated",
 ]

@@ -12,8 +12,7 @@ from twin.compiled import Table, step
 from twin.core.shaft._fit import Knot, fit_parabola
 from twin.core.shaft._unwrap import Path, Point
 
-KNOTS_PER_SIDE = 5.0
-"""In half a window. With fewer, values wait longer for their next knot."""
+_GAP = 0.4  # of half a window; across a longer step a knot has few readings on one side
 _WINDOW_PER_JITTER = 10.0  # a half window of ten time sigmas keeps the speed within about 5%
 _LONGEST_WINDOW = 0.2  # of `stale_after`, since values are late by as much
 # The angle that 4% of speed ripple hides between two readings: by their stride², and at most by stride.
@@ -36,7 +35,7 @@ class Estimate(NamedTuple):
 @step
 def place_knots(path: Path, points: Table[Point], knots: Table[Knot], resolution: float) -> None:
     """Fit every knot whose window is complete."""
-    spacing = path.half_window / KNOTS_PER_SIDE
+    spacing = path.spacing
     while path.examined < path.end:
         centre = path.examined
         point = points[centre]
@@ -61,7 +60,7 @@ def place_knots(path: Path, points: Table[Point], knots: Table[Knot], resolution
                 knot.longest_step = -1.0 if is_last else points[leaving].time - points[leaving - 1].time
                 _stand_alone(knot)
                 if path.knots > 0:
-                    _fade(knots[path.knots - 1], knot, spacing)
+                    _fade(knots[path.knots - 1], knot, path.half_window)
                 path.knots += 1
         path.examined += 1
 
@@ -92,7 +91,7 @@ def _stand_alone(knot: Knot) -> None:
 
 
 @step
-def _fade(knot: Knot, later: Knot, spacing: float) -> None:
+def _fade(knot: Knot, later: Knot, half_window: float) -> None:
     if knot.longest_step < 0 or knot.length < 0 or later.length < 0:
         return
     # d₀ + d₁·u + d₂·u² is the later parabola less this one; it fades in linearly.
@@ -107,7 +106,7 @@ def _fade(knot: Knot, later: Knot, spacing: float) -> None:
     stride = abs(knot.c1) * knot.longest_step
     unseen = abs(d0 + (d1 + d2 * length / 2) * length / 2) / 2
     unseen += min(_UNSEEN_RIPPLE * stride**2, _MOST_UNSEEN_RIPPLE * stride) + knot.longest_step**2 / 2
-    if knot.longest_step > 2 * spacing:
+    if knot.longest_step > _GAP * half_window:
         # Across a gap both parabolas reach beyond their readings, and may err the same way.
         reach = knot.longest_step / 2
         unseen += (knot.c1_sigma + later.c1_sigma + (knot.c2_sigma + later.c2_sigma) * reach) * reach / 2

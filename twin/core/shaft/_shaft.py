@@ -16,6 +16,11 @@ KNOTS_AT_ONCE = 512
 _WIDEST_STEP = 1.2  # radians of main shaft between two readings that a parabola can still bridge
 
 
+def knot_spacing(press: Press) -> float:
+    """Values wait for their next knot. Half the wait costs 4% more noise, which a stop request is worth."""
+    return press.smoothing / (2.5 if press.monitor.stop == "never" else 5.0)
+
+
 class Shaft:
     def __init__(self, press: Press, intake: Intake) -> None:
         self._intake = intake
@@ -25,6 +30,7 @@ class Shaft:
             longest_gap=press.monitor.stale_after,
             widest_step=_WIDEST_STEP / min(float(press.drive.ratio), 1.0),
             half_window=press.smoothing,
+            spacing=knot_spacing(press),
             read_until=-math.inf,
             bend=math.nan,
         )

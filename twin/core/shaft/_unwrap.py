@@ -45,6 +45,8 @@ class Path(Row):
     longest_gap: float
     widest_step: float
     half_window: float
+    spacing: float
+    """Seconds from knot to knot."""
     end: int
     read_until: float
     """The stamp of the last reading that was looked at."""

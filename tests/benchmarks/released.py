@@ -1,0 +1,56 @@
+"""The core of this tree and of the first release, each timed in a process of its own.
+
+Run as a script, it prints the processor time that the demo's core takes for a batch of 10 ms.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+RELEASE = "6e0dfc6"
+ROOT = Path(__file__).parents[2]
+
+
+def side_by_side(rounds=3):
+    """The best seconds for a batch: of the release, and of this tree. They take turns."""
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True
+        ).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+            tar.extractall(release, filter="data")
+
+        def timed(tree):
+            environment = os.environ | {"PYTHONPATH": str(tree)}
+            done = subprocess.run(
+                [sys.executable, "-P", __file__], env=environment, check=True, stdout=subprocess.PIPE
+            )
+            return float(done.stdout)
+
+        times = [(timed(release), timed(ROOT)) for _ in range(rounds)]
+    return tuple(min(column) for column in zip(*times, strict=True))
+
+
+def _seconds_for_a_batch():
+    from sim import SimulatedPress
+    from twin import EXAMPLES, Batch, Core, load_press
+
+    press = load_press(EXAMPLES / "presses/demo.toml")
+    machine, times = SimulatedPress(press.law, forming_stroke=press.forming_stroke), []
+    batches = [Batch(machine.samples(number / 100), number / 100) for number in range(1, 2001)]
+    for _ in range(3):
+        core, began = Core(press), time.process_time()
+        for batch in batches:
+            core.feed(batch)
+        times.append((time.process_time() - began) / len(batches))
+        assert core.snapshot().counters.good > 310
+    return min(times)
+
+
+if __name__ == "__main__":
+    print(_seconds_for_a_batch())
