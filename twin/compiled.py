@@ -47,7 +47,7 @@ class Table(Protocol[AnyRow]):
 @cache
 def _dtype(row: type[Row]) -> np.dtype[Any]:
     fields = [(name, _FIELD_TYPES[kind]) for name, kind in get_type_hints(row).items()]
-    # Outside compiled code a row needs its fields as attributes. These are ten times as fast as `np.record`'s.
+    # Outside compiled code a row needs its fields as attributes. `np.record`'s are ten times slower.
     attributes = {name: property(itemgetter(name), partial(_set_field, name)) for name, _ in fields}
     return np.dtype((type(row.__name__, (np.void,), attributes), np.dtype(fields, align=True)))
 

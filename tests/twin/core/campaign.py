@@ -211,6 +211,8 @@ def _compare(outcome, results, slide, truth, load, limit, fault_begins):
     strokes = [stroke for stroke in results.strokes if stroke.slide == slide]
     times, blind = np.array([stroke.time for stroke in strokes]), []
     pitch = np.median(np.diff([time for time, _ in truth])) if len(truth) > 1 else np.inf
+    bad = [stroke for stroke in strokes if stroke.verdict is Verdict.BAD and stroke.end < fault_begins]
+    outcome.wrongly_bad += [f"seed {outcome.seed}, slide {slide} at {stroke.time:.2f} s" for stroke in bad]
     for time, height in truth:
         nearest = strokes[np.abs(times - time).argmin()] if strokes else None
         stroke = nearest if nearest and abs(nearest.time - time) < pitch / 3 else None
@@ -224,7 +226,6 @@ def _compare(outcome, results, slide, truth, load, limit, fault_begins):
                 np.nan_to_num(stroke.detectable_shift / limit, nan=np.inf) if stroke else np.inf
             )
             outcome.reasons[str(stroke.reason) if stroke else "not counted"] += verdict is Verdict.NOT_JUDGED
-            outcome.wrongly_bad += [where] * (verdict is Verdict.BAD)
         # A fault that begins while the slide is at the bottom leaves no one true dead centre.
         elif abs(height - load) > 2 * limit and time - fault_begins > pitch / 4:
             outcome.far_off += 1

@@ -179,8 +179,12 @@ def test_a_press_that_was_never_calibrated_is_told_to(demo):
     assert "calibrate" not in message(0.2e-3)
 
 
+# Draws with a gap over the dead centre or of one whole turn, a blind bottom, or polls in step with a scan.
+ONCE_FAILED = [1166, 1197, 1507, 2183, 2627, 2636, 2888, 100_104]
+
+
 def test_the_promise_holds_in_a_short_campaign():
-    outcomes = [campaign.run(seed) for seed in range(120)]
+    outcomes = [campaign.run(seed) for seed in [*range(110), *ONCE_FAILED]]
     assert [where for o in outcomes for where in o.wrongly_good + o.wrongly_bad + o.silently_blind] == []
     # A monitor that judged nothing would keep that promise too.
     assert sum(o.healthy_judged for o in outcomes) > 0.5 * sum(o.healthy for o in outcomes) > 1000

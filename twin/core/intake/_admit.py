@@ -77,7 +77,7 @@ def _mount(queue: Queue, sample: Sample, reading: float, whole_turns: float, qua
     """value = direction · (reading − zero)."""
     value = queue.direction * (reading - queue.zero)
     sample.quality, sample.turn = quality, 0.0
-    sample.repeated = sample.stale = sample.held = False
+    sample.repeated = sample.stale = sample.after_repeat = sample.held = False
     if not math.isfinite(value) or (
         not queue.angular and (quality != _GOOD or abs(value) >= _LARGEST_POSITION)
     ):

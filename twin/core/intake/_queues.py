@@ -19,6 +19,7 @@ class Sample(Row):
     """It has the value of the sample before."""
     stale: bool
     """It is a repeat from a source that is read more often than it measures: no sample at all."""
+    after_repeat: bool
     held: bool
     """Its channel comes from such a source."""
 
@@ -51,5 +52,7 @@ class Queue(Row):
     move: float
     """The last change, or 0 if it was no sign of motion."""
     repeated: bool
+    scan: float
+    """For how long the last held value stood."""
     held_for: int
     """Moves for which the channel still counts as held."""

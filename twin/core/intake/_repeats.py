@@ -31,18 +31,19 @@ def mark_repeat(queue: Queue, sample: Sample, longest_scan: float) -> None:
         sample.stale = within_a_scan and (queue.move != 0 if queue.angular else queue.held_for > 0)
         queue.stale += sample.stale and queue.held_for > 0
     else:
-        move = _move(queue, sample.value)
+        move, sample.after_repeat = _move(queue, sample.value), queue.repeated
         # Motion, a pause, and more motion the same way: that is a scan, and no turning point.
         if queue.repeated and within_a_scan and move * queue.move > 0:
             queue.held_for = _ENCODER_MEMORY if queue.angular else _SENSOR_MEMORY
+            queue.scan = sample.time - queue.changed_at
         elif move != 0 and queue.held_for > 0:
             queue.held_for -= 1
         queue.value_before, queue.value = queue.value, sample.value
         queue.changed_at, queue.move, queue.repeated = sample.time, move, False
     if queue.held_for > 0:
-        # It was measured at some time since the poll before.
+        # It was measured at some time since the poll before, and within the last scan.
         sample.held = True
-        sample.time_sigma = math.hypot(sample.time_sigma, min(queue.interval, longest_scan) / math.sqrt(3))
+        sample.time_sigma = math.hypot(sample.time_sigma, min(queue.interval, queue.scan) / math.sqrt(3))
 
 
 @step

@@ -10,6 +10,7 @@ from twin.core.shaft._unwrap import Path, Point
 
 # Rounding, and the half count by which a right zero stays open, as in the fit.
 _SIGMA_OF_A_COUNT = 1 / math.sqrt(12) + 1 / 6
+_TURNING = 0.1  # rad/s
 
 
 class Aligned(Row):
@@ -79,7 +80,7 @@ def align(
                 _take_reading(row, sample, points[same_scan], estimate, queues[0].resolution)
             # A position that is read again with an angle that was left out belongs to the same old scan.
             if sample.repeated and not sample.held and in_step and same_scan < 0:
-                row.stale = estimate.known
+                row.stale = estimate.known and abs(estimate.speed) > _TURNING
             if not sample.repeated:
                 in_step = same_scan >= 0
             if index < end:
@@ -117,10 +118,13 @@ def _of_the_same_scan(points: Table[Point], count: int, next_point: int, sample:
         point = points[next_point]
         together = point.stated_sigma == sample.stated_sigma and (point.held or not sample.held)
         return next_point if together else -1
-    if sample.held and not sample.repeated:
+    if sample.after_repeat:
         # Values that are asked for one after the other show a new scan within one poll of each other.
         for row in range(max(next_point - 1, 0), min(next_point + 1, count)):
-            if points[row].held and abs(points[row].stamp - sample.stamp) < math.sqrt(3) * sample.time_sigma:
+            if (
+                points[row].held
+                and abs(points[row].stamp - sample.stamp) < math.sqrt(3) * points[row].time_sigma
+            ):
                 return row
     return -1
 
@@ -132,8 +136,9 @@ def _take_reading(row: Aligned, sample: Sample, point: Point, estimate: Estimate
     count = resolution if resolution > 0 else USUAL_COUNT
     sigma = _SIGMA_OF_A_COUNT * count + abs(lag) * estimate.speed_sigma
     if sigma < estimate.angle_sigma + abs(estimate.speed) * row.time_sigma:
-        row.by_reading, row.turn, row.angle_sigma = True, point.turn, sigma
+        row.by_reading, row.own_time_sigma = True, 0.0
+        row.turn, row.angle_sigma = point.turn, sigma
         row.angle = point.angle + lag * (estimate.speed - estimate.acceleration * lag / 2)
         # Only a common stamp proves a common scan. Without it the limits still allow for the time.
         if point.stamp == sample.stamp:
-            row.time_sigma = row.own_time_sigma = 0.0
+            row.time_sigma = 0.0

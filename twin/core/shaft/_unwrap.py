@@ -182,7 +182,7 @@ def _bridge_gap(points: Table[Point], row: int) -> bool:
     interval, moved = point.time - last.time, point.angle - last.angle + tau * (point.turn - last.turn)
     usual = last.time - points[row - 2].time if row > 1 else math.inf
     if moved == 0 or (
-        abs(moved) <= pi / 2 and interval <= max(3 * usual, _LEAST_GAP, _STAMP_SIGMAS * point.time_sigma)
+        abs(moved) <= pi / 2 and interval <= max(3 * usual, _LEAST_GAP, _STAMP_SIGMAS * last.time_sigma)
     ):
         return False
     first = row - 1
