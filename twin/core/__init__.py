@@ -22,6 +22,7 @@ from twin.core._results import (
     Change,
     Condition,
     Finding,
+    ForceTrack,
     Kind,
     Level,
     Results,
@@ -32,6 +33,7 @@ from twin.core._results import (
     Stroke,
     Trace,
     Verdict,
+    WorkCurve,
 )
 from twin.core._snapshot import Counters, ShaftValues, SlideValues, Snapshot
 from twin.core._tracks import merged
@@ -54,6 +56,7 @@ __all__ = [
     "Core",
     "Counters",
     "Finding",
+    "ForceTrack",
     "Instruction",
     "Kind",
     "Level",
@@ -76,6 +79,7 @@ __all__ = [
     "Trace",
     "UseBaseline",
     "Verdict",
+    "WorkCurve",
     "conditions_of",
     "merged",
 ]

@@ -16,6 +16,7 @@ class Reason(StrEnum):
     COARSE_ANGLE = "coarse-angle"
     NOISY = "noisy"
     AT_THE_LIMIT = "at-the-limit"
+    NO_FORCE = "no-force"
     NO_INDEX = "no-index"
     TURN_UNKNOWN = "turn-unknown"
     ANGLE_UNKNOWN = "angle-unknown"
@@ -34,7 +35,7 @@ class Reason(StrEnum):
 
 
 _REASONS = {
-    Reason.NO_SENSOR: ("the slide has no sensor", "add a [[sensor]] for it"),
+    Reason.NO_SENSOR: ("the slide has no sensor", "add a [[sensor]] or a [[force]] gauge for it"),
     Reason.SET_UP: ("set-up mode is on", "leave set-up mode"),
     Reason.NO_READINGS: ("the sensor gives no valid reading", "check its range, aim and cable"),
     Reason.FROZEN: (
@@ -64,6 +65,10 @@ _REASONS = {
     Reason.AT_THE_LIMIT: (
         "the dead centre is over its limit, but by less than its uncertainty",
         "check the parts and the slide's setting",
+    ),
+    Reason.NO_FORCE: (
+        "the force was not measured throughout the working stroke",
+        "check the gauges' cables, and sample faster",
     ),
     Reason.NO_INDEX: ("the encoder has not seen its index", "check the index channel and its wiring"),
     Reason.TURN_UNKNOWN: (

@@ -61,6 +61,16 @@ class SlideTrack:
     """Whether the deviation tells about the slide: it is over its limit, or that is at most tripled."""
 
 
+@dataclass(frozen=True, slots=True)
+class ForceTrack:
+    """The sum of one slide's gauges, with their zeros taken off, at each sample of its first gauge."""
+
+    slide: int
+    time: Floats
+    force: Floats
+    status: NDArray[np.uint8]
+
+
 class Verdict(StrEnum):
     GOOD = "good"
     BAD = "bad"
@@ -86,6 +96,21 @@ class Trace:
     speed: Floats
     """The main shaft's."""
     count: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class WorkCurve:
+    """One stroke in bins of shaft angle that are narrow where the work is done. What is not known is NaN."""
+
+    angle: Floats
+    """Each bin's middle, from the dead centre."""
+    model: Floats
+    residual: Floats
+    """The measured position less the model's, whatever baseline is in use."""
+    force: Floats
+    lowest_force: Floats
+    highest_force: Floats
+    """The envelope that the force had to keep within."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,6 +153,22 @@ class Stroke:
     """The smallest change of dead centre that would have made it bad; NaN where that was not measured."""
     reason: Reason | None = None
     """Why it was not judged; None if it was."""
+    curve: WorkCurve | None = None
+    """None where neither sensor nor gauges gave a sample."""
+    peak_force: float = math.nan
+    reverse_force: float = math.nan
+    """The largest pull, as a positive number."""
+    work: float = math.nan
+    gauge_peaks: tuple[float, ...] = ()
+    """In the order of `Press.gauges_of`."""
+    balance: float = math.nan
+    """The largest share by which a gauge bore more than its part of the peak; NaN with one gauge."""
+    detectable_force: float = math.nan
+    """The smallest rise of the peak force that would have made it bad."""
+    stiffness: float = math.nan
+    """Of the press, from force and deviation together, over the last strokes."""
+    play: float = math.nan
+    """Likewise; NaN too where the slide never crosses its play."""
 
 
 class Level(StrEnum):
@@ -139,6 +180,9 @@ class Kind(StrEnum):
     DEVIATION = "deviation"
     DEVIATION_WARNING = "deviation-warning"
     DRIFT = "drift"
+    JUMP = "jump"
+    TONNAGE = "tonnage"
+    FORCE = "force"
     NOT_JUDGING = "not-judging"
     DEVICE_LOST = "device-lost"
     OVERSPEED = "overspeed"
@@ -152,7 +196,8 @@ class Kind(StrEnum):
 
     @property
     def level(self) -> Level:
-        return Level.WARNING if self in (Kind.DEVIATION_WARNING, Kind.DRIFT, Kind.OVERLOAD) else Level.ALARM
+        warnings = (Kind.DEVIATION_WARNING, Kind.DRIFT, Kind.JUMP, Kind.OVERLOAD)
+        return Level.WARNING if self in warnings else Level.ALARM
 
 
 @dataclass(frozen=True, slots=True)
@@ -198,7 +243,8 @@ class Alarm:
 
     @property
     def level(self) -> Level:
-        return self.condition.kind.level
+        """A jump has a limit only if it reached the press file's `jump`, which makes it an alarm."""
+        return Level.ALARM if self.kind is Kind.JUMP and self.limit is not None else self.kind.level
 
 
 class Change(StrEnum):
@@ -235,6 +281,8 @@ class Finding:
     text: str
     slides: tuple[int, ...]
     """Every slide on which it shows."""
+    also: tuple[str, ...] = ()
+    """Other causes that the data cannot tell from this one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -276,6 +324,15 @@ class Results:
     strokes: list[Stroke] = field(default_factory=list)
     events: list[AlarmEvent] = field(default_factory=list)
     stops: list[Stop] = field(default_factory=list)
+    forces: _OnDemand[list[ForceTrack]] = _OnDemand(list)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Results, (self.until, self.shaft, self.slides, self.strokes, self.events, self.stops)
+        return Results, (
+            self.until,
+            self.shaft,
+            self.slides,
+            self.strokes,
+            self.events,
+            self.stops,
+            self.forces,
+        )

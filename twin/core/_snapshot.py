@@ -56,6 +56,12 @@ class SlideValues:
     """Of that stroke."""
     reason: Reason | None = None
     """Why that stroke was not judged."""
+    force: float = math.nan
+    """The sum of its gauges, with their zeros taken off."""
+    force_time: float = math.nan
+    force_status: Status = Status.NO_SENSOR
+    gauge_forces: tuple[float, ...] = ()
+    """In the order of `Press.gauges_of`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from twin.settings._devices import Wiring, devices_of, find_driver
 from twin.settings._drive import LinkCouplingTable, Point
 from twin.settings._files import choose, load, parse_toml
 from twin.settings._monitor import MonitorSettings
-from twin.settings._press import Device, Mounting, Press
+from twin.settings._press import Device, Gauge, Mounting, Press
 from twin.settings._press_file import load_press, parse_press
 from twin.settings._site import Site, file_name, load_site
 from twin.settings._site_http import HttpSettings
@@ -13,6 +13,7 @@ from twin.settings._site_recording import RecordingSettings
 
 __all__ = [
     "Device",
+    "Gauge",
     "HttpSettings",
     "LinkCouplingTable",
     "MonitorSettings",

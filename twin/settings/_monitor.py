@@ -4,9 +4,21 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
-from drivers import Angle, Duration, Length, Options, ShaftSpeed
+from drivers import Angle, Duration, Length, Options, ShaftSpeed, in_units
 
 Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f]+$")]
+Share = Annotated[float, in_units("dimensionless")]
+StopCause = Literal[
+    "deviation",
+    "tonnage",
+    "force",
+    "jump",
+    "overspeed",
+    "underspeed",
+    "reverse-rotation",
+    "device-lost",
+    "not-judging",
+]
 
 
 class MonitorSettings(Options):
@@ -26,15 +38,11 @@ class MonitorSettings(Options):
     stopping_time: Duration | None = Field(None, gt=0)
     stopping_angle: Angle | None = Field(None, gt=0)
     stop: Literal["never", "at-once", "when-open"] = "never"
-    stop_on: tuple[
-        Literal["deviation", "overspeed", "underspeed", "reverse-rotation", "device-lost", "not-judging"], ...
-    ] = (
-        "deviation",
-        "overspeed",
-        "reverse-rotation",
-    )
+    stop_on: tuple[StopCause, ...] = ("deviation", "overspeed", "reverse-rotation", "tonnage", "force")
     stop_advance: Duration = Field(0.0, ge=0)
     stop_within: Duration = Field(5.0, gt=0)
+    reverse_force: Share = Field(0.1, gt=0, le=1)
+    jump: Length | None = Field(None, gt=0)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -1,7 +1,7 @@
 """A press, as its file describes it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -18,6 +18,14 @@ class Mounting:
     direction: Literal[1, -1] = 1
     latency: float = 0.0
     """Seconds by which readings lag, beyond what the driver already allows for."""
+
+
+@dataclass(frozen=True)
+class Gauge(Mounting):
+    """A force gauge. Its value is positive under load. The forces and ratings of a slide's gauges add up."""
+
+    rated: float = 1.0
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,8 @@ class Press:
     """The file as written."""
     table: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     """A tabulated law's angles and positions. With `text`, all that `parse_press` needs to rebuild this."""
+    gauges: Mapping[Channel, Gauge] = field(default_factory=dict)
+    """By slide, and then in the file's order."""
 
     @cached_property
     def encoder_turns(self) -> int:
@@ -78,8 +88,23 @@ class Press:
 
     @cached_property
     def mountings(self) -> Mapping[Channel, Mounting]:
-        """Of every channel: the encoder first, then the sensors by slide."""
-        return {ENCODER: self.encoder} | {Channel.sensor(slide): its for slide, its in self.sensors.items()}
+        """Of every channel: the encoder first, then the sensors by slide, then the gauges."""
+        sensors = {Channel.sensor(slide): its for slide, its in self.sensors.items()}
+        return {ENCODER: self.encoder, **sensors, **self.gauges}
+
+    @cached_property
+    def rated(self) -> Mapping[int, float]:
+        """The rated force of each slide that has gauges."""
+        slides = dict.fromkeys(channel.slide or 0 for channel in self.gauges)
+        return {slide: sum(gauge.rated for gauge in self.gauges_of(slide).values()) for slide in slides}
+
+    @cached_property
+    def watched(self) -> tuple[int, ...]:
+        """The slides that are judged: those with a sensor, gauges or both."""
+        return tuple(sorted({*self.sensors, *self.rated}))
+
+    def gauges_of(self, slide: int) -> Mapping[Channel, Gauge]:
+        return {channel: gauge for channel, gauge in self.gauges.items() if channel.slide == slide}
 
     @property
     def channels(self) -> tuple[Channel, ...]:
