@@ -96,8 +96,13 @@ def _friction(parts: Parts, path: Path, speed: float, sticking: float) -> float:
         return parts.friction
     if path.pulls:
         return parts.friction + parts.mass * GRAVITY * sticking / _STICKING
-    # What is left of the spring gives a = 2·(y − lag)/t², where the slide is furthest behind its point.
-    returning = (path.offsets > 0) & (path.heights <= path.rest)
-    lapse, height = path.offsets[returning] / speed, path.heights[returning] - path.bottom
-    acceleration = float((2 * (height - sticking) / lapse**2).max(initial=0.0))
+    # The blank springs back and sends the slide off at v. Then what is left of the spring has to give
+    # a = 2·(y − lag − v·t)/t², where the slide is furthest behind its point.
+    free = path.bottom + parts.give + parts.force / parts.tool_stiffness
+    returning = (path.offsets > 0) & (path.heights >= free) & (path.heights <= path.rest)
+    offset, height, slope = (row[returning] for row in (path.offsets, path.heights, path.slopes))
+    lapse, start = (offset[1:] - offset[:1]) / speed, slope[:1] * speed
+    start *= parts.stiffness / (parts.stiffness + parts.tool_stiffness)
+    behind = height[1:] - height[:1] - sticking - start * lapse
+    acceleration = float((2 * behind / lapse**2).max(initial=0.0))
     return max(parts.lift - parts.mass * acceleration, parts.friction)

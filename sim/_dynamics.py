@@ -15,7 +15,7 @@ from sim._kernel import Blow, Knot, Machine, Ramp, Shaft, Slide, Table, spline, 
 from sim._linkage import Linkage
 from sim._parts import Parts, parts_of
 from sim._physics import Physics
-from sim._scenario import Scenario
+from sim._scenario import TOP_SPEED, Scenario
 from sim._shaft import Drive
 from sim._truth import TrueStroke
 
@@ -56,7 +56,7 @@ class Dynamics:
         scenario: Scenario,
         linkage: Linkage,
         train: DriveTrain,
-        forming: float,
+        forming: float | None,
         ratings: Sequence[float],
         faults_of: FaultsOf,
         finished: Callable[[TrueStroke], None],
@@ -65,14 +65,16 @@ class Dynamics:
         speeds = [max(speed, 1.0) for speed in speeds] or [2 * tau]  # no press is built for a crawl
         self._path = path = linkage.path()
         self._period, self._train = linkage.period, train
-        self._speed, fastest = speeds[0] * float(train.ratio), max(speeds) * float(train.ratio)
+        lead, lead_step = _lead(train)
+        self._gearing = float(train.ratio) + float(lead["slope"].max())
+        """The highest ratio of the main shaft's speed to the encoder's."""
+        self._speed, fastest = speeds[0] * float(train.ratio), max(speeds) * self._gearing
         self.parts = tuple(parts_of(physics, path, forming, rated, fastest) for rated in ratings)
         self._stations = [_Station(parts, *linkage.blows(n)) for n, parts in enumerate(self.parts, 1)]
         self._blanks = [blanks(physics, scenario.seed, n) for n in range(1, len(ratings) + 1)]
         self._faults_of, self._finished = faults_of, finished
         self.brake_wear = 0.0
 
-        lead, lead_step = _lead(train)
         self.machine = self._machine(physics, fastest, lead_step)
         self._knots = table(Knot, list(zip(path.heights, path.slopes, strict=True)))
         ramps = table(Ramp, [Ramp(0.0, scenario.start_angle, scenario.speed, 0.0, scenario.speed != 0)])
@@ -86,6 +88,8 @@ class Dynamics:
         """Record the ticks on both sides of `time`."""
         while not self.history.run(int(time / self.machine.tick) + 2):
             angle = float(self.history.state.shafts["main_angle"][0])
+            if not abs(self.history.state.shafts["speed"][0]) < 100 * TOP_SPEED:
+                raise ValueError("physics: the simulated press has shaken itself apart; use smaller faults")
             for row, station in enumerate(self._stations):
                 if station.blow is None:
                     self._start(row, station, angle)
@@ -126,6 +130,7 @@ class Dynamics:
 
     def _machine(self, physics: Physics, fastest: float, lead_step: float) -> Machine:
         path, ratio = self._path, float(self._train.ratio)
+        lever = path.steepest * self._gearing
 
         # The step follows the ringing of a slide between frame and tool, and the tick also follows the path.
         ringing = max(sqrt((p.stiffness + p.tool_stiffness) / p.mass) for p in self.parts)
@@ -141,7 +146,7 @@ class Dynamics:
         energies: dict[float, float] = defaultdict(float)
         for station in self._stations:
             parts = station.parts
-            moving = parts.mass * (path.steepest * self._speed) ** 2 / 2 + abs(parts.lift) * path.travel
+            moving = parts.mass * (lever * self._speed / ratio) ** 2 / 2 + abs(parts.lift) * path.travel
             for centre in station.centres:
                 energies[round(centre, 6)] += parts.work + moving
         kept = (1 - self.parts[0].slowdown) ** 2
@@ -160,7 +165,7 @@ class Dynamics:
             inertia=inertia,
             motor_slope=inertia / (_RECOVERY * between),
             # Enough for an overload on every slide at the longest lever.
-            stall_torque=3 * sum(max(p.rated, p.force) for p in self.parts) * path.steepest * ratio,
+            stall_torque=3 * sum(max(p.rated, p.force) for p in self.parts) * lever,
             warm_up_time=physics.warm_up_time,
         )
 

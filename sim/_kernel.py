@@ -27,7 +27,8 @@ Table = NDArray[Any]
 # Nothing here allocates, so nothing needs reference counts, which would cost more than the arithmetic.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"arcp"}}
 _EASING = 0.25  # rad: a changed part grows in, with no blow of its own, well before the tool closes
-_STILL = 1e-7  # m/s
+_STILL = 1e-7  # m/s: the slide would creep by less than a micrometre before its next blow
+_IMPACT = 0.005  # m/s: smooth motion is foreseen better than this over one step
 _DEEPEST_SLIP = 0.3  # beyond any healthy slowdown
 _ONSET = 0.08  # the share of its work over which a tool comes to bear on the whole blank
 _WAVES = 7 * pi  # of a wavy path, over the travel
@@ -216,20 +217,26 @@ def _move(
     x, v, a = slide.position, slide.velocity, slide.acceleration
     first = links = 0.0
     for number in range(machine.steps):
-        # The forces, with the velocity carried on to the position's time.
-        velocity = v + a * step / 2
-        gap, closing = x - y, (velocity - y_speed) * step / 2
-        link = -_contact(gap - slide.play / 2, closing, slide.stiffness, damper)
-        process = _process(slide, blow, x)
-        others = process + blow.lift
-        if machine.pulls:
-            link += _contact(-gap - slide.play / 2, -closing, slide.stiffness, damper)
-        else:
-            others -= _contact(x - stop, velocity * step / 2, blow.stop_stiffness, damper)
+        process, gap = _process(slide, blow, x), x - y
+        for _ in range(2):
+            # The forces, with the velocity carried on to the position's time.
+            velocity = v + a * step / 2
+            closing = (velocity - y_speed) * step / 2
+            link = -_contact(gap - slide.play / 2, closing, slide.stiffness, damper)
+            others = process + blow.lift
+            if machine.pulls:
+                link += _contact(-gap - slide.play / 2, -closing, slide.stiffness, damper)
+            else:
+                others -= _contact(x - stop, velocity * step / 2, blow.stop_stiffness, damper)
 
-        # Friction takes speed away, but never turns the slide round.
-        free = v + (link + others) * per_mass
-        new = copysign(max(abs(free) - blow.friction * per_mass, 0.0), free)
+            # Friction takes speed away, but never turns the slide round.
+            free = v + (link + others) * per_mass
+            new = copysign(max(abs(free) - blow.friction * per_mass, 0.0), free)
+
+            # At an impact the last step's acceleration was a poor guess, so go over it once more.
+            guess, a = v + a * step, (new - v) * (1 / step)
+            if abs(new - guess) < _IMPACT:
+                break
 
         felt = process if blow.gauges_on_tool else -link
         if number == 0:
@@ -240,7 +247,7 @@ def _move(
         slide.work -= process * (v + new) * (step / 2)
         links += link
 
-        x, v, a = x + new * step, new, (new - v) * (1 / step)
+        x, v = x + new * step, new
         y, y_speed = y + (y_speed + y_acceleration * step / 2) * step, y_speed + y_acceleration * step
     slide.position, slide.velocity, slide.acceleration = x, v, a
     slide.resting = not machine.pulls and links == 0 and first == 0 and abs(v) + abs(a) * step < _STILL
@@ -294,6 +301,7 @@ def run(
     machine: Machine = machines[0]
     shaft: Shaft = shafts[0]
     period, span = machine.lead_step * (len(lead) - 1), machine.path_step * (len(path) - 1)
+    middle = machine.tick * (1 - 1 / machine.steps) / 2  # of a tick's steps, where their mean force acts
     for tick in range(first, last):
         # The main shaft, through the drive stages.
         time, column = tick * machine.tick, tick - origin
@@ -329,7 +337,7 @@ def run(
                 continue
             y_acceleration = curvature * speed**2 + slope * bend * shaft.speed**2
             forces[index, column], link = _move(machine, slide, blow, time, y, slope * speed, y_acceleration)
-            load += link * slope * gearing
+            load += link * (slope * gearing + (curvature * gearing**2 + slope * bend) * shaft.speed * middle)
         _turn(machine, shaft, ramps, time + machine.tick, load)
     return last
 

@@ -40,8 +40,10 @@ class Parts:
 
     @property
     def work(self) -> float:
-        """Of one blank, roughly: either load curve averages some 80% of its peak."""
-        return 0.8 * self.force * (FRACTURE * self.thickness if self.blanking else self.contact - self.give)
+        """Of one blank. The load averages 84% of its peak in a cut, and 70% in forming."""
+        if self.blanking:
+            return 0.84 * self.force * FRACTURE * self.thickness
+        return 0.7 * self.force * (self.contact - self.give)
 
 
 def usual_rating(travel: float, pulls: bool) -> float:
@@ -49,21 +51,27 @@ def usual_rating(travel: float, pulls: bool) -> float:
     return travel * (7.5e6 if pulls else 2.5e6)
 
 
-def parts_of(physics: Physics, path: Path, forming: float, rated: float, speed: float) -> Parts:
+def parts_of(physics: Physics, path: Path, forming: float | None, rated: float, speed: float) -> Parts:
     """`speed` is the main shaft's highest. Raises `ValueError` for a press that could not work."""
     crank, blanking = path.pulls, physics.process == "blanking"
     if crank and physics.spring is not None:
         raise ValueError("physics.spring: this drive pulls its slide back; use counterbalance")
     if not crank and physics.counterbalance is not None:
         raise ValueError("physics.counterbalance: this press's slides return by a spring; use spring")
+    forming = forming or path.travel * (0.04 if crank else 0.15)  # a crank has its rated force only low down
     contact = min(forming, 0.9 * path.travel)  # a blank has to fit under the open tool
     acceleration = path.sharpest * speed**2
 
-    # The drive. A fast press has a light slide, whose inertia takes at most 5% of the rating.
-    mass = physics.mass or min(rated / (1300 if crank else 20_000), 0.05 * rated / acceleration)
     stiffness = physics.stiffness or rated / min(1e-3 if crank else 0.25e-3, 0.3 * contact)
     damping = physics.damping or (0.1 if crank else 0.3)
     play = _or(physics.play, min(0.25e-3, 0.1 * contact) if crank else 0.0)
+
+    # A fast press has a light slide. Its inertia takes at most 5% of the rating. A crank picks it up
+    # from the part with about half of v·√(k·m), which stays under the 10% that is allowed in reverse.
+    mass = min(rated / (1300 if crank else 20_000), 0.05 * rated / acceleration)
+    if crank:
+        mass = min(mass, (0.13 * rated) ** 2 / (stiffness * 2 * acceleration * (rated / stiffness + play)))
+    mass = physics.mass or mass
     if crank:
         lift = (_or(physics.counterbalance, 1.5) - 1) * mass * GRAVITY
     else:

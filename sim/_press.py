@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from sim._dynamics import Dynamics
 
 _MEMORY = 60.0  # seconds before the latest time asked for
+_WAVIEST = 0.04  # of the travel: with more, a wavy path would turn back on itself
 _KEPT_STROKES = 20_000
 _AT_ONCE = 2.5  # seconds of samples, which a dynamic press still has at hand for the last channel
 
@@ -80,10 +81,10 @@ class SimulatedPress:
             (physics and physics.rated) or (rated or {}).get(slide, usual)
             for slide in range(1, law.slides + 1)
         ]
-        self._gauges: dict[int | None, list[Channel]] = {}
+        self._gauges_of: dict[int | None, list[Channel]] = {}
         for channel in sorted(map(Channel, self.mountings)):
             if channel.quantity is Quantity.FORCE:
-                self._gauges.setdefault(channel.slide, []).append(channel)
+                self._gauges_of.setdefault(channel.slide, []).append(channel)
         self._strokes: deque[TrueStroke] = deque(maxlen=_KEPT_STROKES)
         self._dynamics: Dynamics | None = None
         self._drive = Drive(plan.start_angle, plan.speed)
@@ -95,7 +96,7 @@ class SimulatedPress:
                 plan,
                 self._linkage,
                 self._train,
-                self._forming,
+                forming_stroke,
                 self._rated,
                 self._faults_of_blow,
                 self._strokes.append,
@@ -187,7 +188,7 @@ class SimulatedPress:
 
     def gauge_range(self, channel: Channel) -> float:
         """A gauge's even share of its slide's rated force."""
-        return self._rated[(channel.slide or 0) - 1] / len(self._gauges[channel.slide])
+        return self._rated[(channel.slide or 0) - 1] / len(self._gauges_of[channel.slide])
 
     def size(self, cause: str, slide: int | None, times: Floats) -> Floats | float:
         """The summed size, at each time, of the faults of one cause on a slide, or on the shaft."""
@@ -209,7 +210,7 @@ class SimulatedPress:
         else:
             then = times - mounting.latency - self.size_on("latency", channel, times)
             if channel.quantity is Quantity.FORCE:
-                plan, gauges = self.scenario, self._gauges[channel.slide]
+                plan, gauges = self.scenario, self._gauges_of[channel.slide]
                 share = _gauges.share(gauges.index(channel), len(gauges), plan.gauge_imbalance)
                 drift = (
                     plan.gauge_drift * self.gauge_range(channel) * _gauges.drift(times, plan.seed, channel)
@@ -329,12 +330,14 @@ class SimulatedPress:
     def _checked(self, fault: Fault, *, sized: bool) -> Fault:
         """The fault as it happens on this press. Raises `ValueError` if it cannot."""
         fault.check(self.law.slides, self._linkage.points)
-        if fault.gauge is not None and fault.channel not in self._gauges.get(fault.slide, ()):
+        if fault.gauge is not None and fault.channel not in self._gauges_of.get(fault.slide, ()):
             raise ValueError(f"slide {fault.slide} has no gauge {fault.gauge}")
         if cause_of(fault.cause).place == TOOL and not self.parts:
             raise ValueError(
                 f"{fault.cause} needs a press with a blank; add a [physics] table to the scenario"
             )
+        if self.parts and fault.cause == "unexplained" and abs(fault.size) > _WAVIEST * self.law.travel:
+            raise ValueError(f"no path is so wavy; use at most {_WAVIEST * self.law.travel * 1e3:.3g} mm")
         if fault.slide and fault.cause in ("double-blank", "slug"):
             parts = self.parts[fault.slide - 1]
             room = self.law.travel - parts.contact
