@@ -14,7 +14,7 @@ _TRIAL_STROKES = 150  # of each slide: enough to know a scatter within a tenth
 
 
 @dataclass(frozen=True)
-class _Square:
+class Square:
     zero: float = 0.0
     direction: int = 1
     latency: float = 0.0
@@ -65,7 +65,7 @@ class DrawnPress:
             self.law,
             self.scenario.model_copy(update=changes),
             forming_stroke=self.forming_stroke,
-            mountings=dict.fromkeys(channels, _Square()),
+            mountings=dict.fromkeys(channels, Square()),
         )
 
     def trial(self) -> list:
