@@ -76,8 +76,8 @@ def _close_up(queue: Queue, samples: Table[Sample], number: int) -> None:
 def _mount(queue: Queue, sample: Sample, reading: float, whole_turns: float, quality: int) -> None:
     """value = direction · (reading − zero)."""
     value = queue.direction * (reading - queue.zero)
-    sample.quality, sample.turn = quality, 0.0
-    sample.repeated = sample.stale = sample.after_repeat = sample.held = False
+    sample.quality, sample.turn, sample.poll = quality, 0.0, 0.0
+    sample.repeated = sample.stale = sample.held = False
     if not math.isfinite(value) or (
         not queue.angular and (quality != _GOOD or abs(value) >= _LARGEST_POSITION)
     ):
@@ -90,6 +90,7 @@ def _mount(queue: Queue, sample: Sample, reading: float, whole_turns: float, qua
 
 @step
 def _accept(queue: Queue, sample: Sample, longest_scan: float) -> None:
+    queue.interval_before = queue.interval
     queue.interval = sample.stamp - queue.newest if queue.newest > -math.inf else 0.0
     queue.newest = sample.stamp
     queue.end += 1

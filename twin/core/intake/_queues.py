@@ -19,7 +19,8 @@ class Sample(Row):
     """It has the value of the sample before."""
     stale: bool
     """It is a repeat from a source that is read more often than it measures: no sample at all."""
-    after_repeat: bool
+    poll: float
+    """If it is the first of a new scan that was read several times: the time since the last reading."""
     held: bool
     """Its channel comes from such a source."""
 
@@ -39,6 +40,7 @@ class Queue(Row):
     """The latest stamp admitted."""
     interval: float
     """From the stamp before that."""
+    interval_before: float
     on_probation: bool
     """Row `end` lies far ahead in time, and waits for the next sample to bear it out."""
     late: int

@@ -10,6 +10,8 @@ USUAL_COUNT = tau / 4096
 """The step of an encoder that states none: 12 bits, the coarsest that is common on presses."""
 
 _COUNTS_OF_A_MOVE = 2.5  # flicker and creeping change a value by one or two counts
+_POLLS_IN_A_SCAN = 2.5  # with fewer, a value within one poll of another may be of the next scan
+_UNEVEN = 3.0  # jitter can make one interval so many times the one before; more is a gap
 # Where polls and scans are nearly in step, repeats are rare. An encoder and a sensor in one controller
 # must both count as held meanwhile, and a slide that rests sees fewer moves than the encoder.
 _SENSOR_MEMORY, _ENCODER_MEMORY = 100, 1000
@@ -31,11 +33,14 @@ def mark_repeat(queue: Queue, sample: Sample, longest_scan: float) -> None:
         sample.stale = within_a_scan and (queue.move != 0 if queue.angular else queue.held_for > 0)
         queue.stale += sample.stale and queue.held_for > 0
     else:
-        move, sample.after_repeat = _move(queue, sample.value), queue.repeated
+        move, stood = _move(queue, sample.value), sample.time - queue.changed_at
+        after_a_gap = queue.interval > _UNEVEN * queue.interval_before
+        if queue.repeated and stood > _POLLS_IN_A_SCAN * queue.interval and not after_a_gap:
+            sample.poll = queue.interval
         # Motion, a pause, and more motion the same way: that is a scan, and no turning point.
         if queue.repeated and within_a_scan and move * queue.move > 0:
             queue.held_for = _ENCODER_MEMORY if queue.angular else _SENSOR_MEMORY
-            queue.scan = sample.time - queue.changed_at
+            queue.scan = queue.scan if after_a_gap else stood
         elif move != 0 and queue.held_for > 0:
             queue.held_for -= 1
         queue.value_before, queue.value = queue.value, sample.value

@@ -118,13 +118,10 @@ def _of_the_same_scan(points: Table[Point], count: int, next_point: int, sample:
         point = points[next_point]
         together = point.stated_sigma == sample.stated_sigma and (point.held or not sample.held)
         return next_point if together else -1
-    if sample.after_repeat:
+    if sample.poll:
         # Values that are asked for one after the other show a new scan within one poll of each other.
         for row in range(max(next_point - 1, 0), min(next_point + 1, count)):
-            if (
-                points[row].held
-                and abs(points[row].stamp - sample.stamp) < math.sqrt(3) * points[row].time_sigma
-            ):
+            if points[row].held and abs(points[row].stamp - sample.stamp) < sample.poll:
                 return row
     return -1
 
