@@ -1,5 +1,6 @@
 """What each output calls a channel, and the unit that people see its readings in."""
 
+from collections.abc import Collection
 from math import pi
 from typing import NamedTuple
 
@@ -24,10 +25,16 @@ class Naming(NamedTuple):
 _BY_QUANTITY = {
     Quantity.ANGLE: Naming("encoder", "angle", "Encoder", "deg", 180 / pi),
     Quantity.POSITION: Naming("slide {0.slide}", "slide {0.slide}", "Sensor{0.slide}", "mm", 1e3),
+    Quantity.FORCE: Naming(
+        "force {0.slide}.{0.gauge}", "force {0.slide}.{0.gauge}", "Gauge{0.slide}_{0.gauge}", "kN", 1e-3
+    ),
 }
 
 
-def naming(channel: Channel) -> Naming:
+def naming(channel: Channel, among: Collection[Channel] = ()) -> Naming:
+    """`among` are the press's channels. A slide's only gauge has the column `force 1`, not `force 1.1`."""
     row = _BY_QUANTITY[channel.quantity]
     label, column, node = (name.format(channel) for name in (row.label, row.column, row.node))
+    if channel.gauge == 1 and among and Channel.force(channel.slide or 0, 2) not in among:
+        column = f"force {channel.slide}"
     return row._replace(label=label, column=column, node=node)

@@ -26,6 +26,9 @@ _SPELLINGS = {
     "microns": "um",
     "mil": "thou",
     "mils": "thou",
+    "KN": "kN",
+    "kn": "kN",  # a knot to pint
+    "tonf": "ton_force",
 }
 _KINDS = {
     "m": ("a length", "mm"),

@@ -50,6 +50,10 @@ def _describe(press: "Press") -> dict[str, Any]:
                 "slide": slide,
                 "azimuth_deg": degrees(azimuth),
                 "sensor": wiring.get(Channel.sensor(slide), "no driver") if slide in press.sensors else None,
+                "gauges": [
+                    {"name": g.name, "rated_kn": g.rated / 1e3, "device": wiring.get(channel, "no driver")}
+                    for channel, g in press.gauges_of(slide).items()
+                ],
                 "blows": [{"angle_deg": degrees(b.angle), "point": b.point} for b in law.blows_of(slide)],
             }
             for slide, azimuth in enumerate(stations, 1)
@@ -61,8 +65,10 @@ def _describe(press: "Press") -> dict[str, Any]:
 def _notes(press: "Press", *, wired: bool) -> Iterator[str]:
     if not wired:
         yield "Without a driver for every channel, this file serves for logs and simulation only."
-    if not press.sensors:
-        yield "There is no [[sensor]], so slides are computed but not monitored."
+    if not press.watched:
+        yield "There is no [[sensor]] and no [[force]], so slides are computed but not monitored."
+    elif len(press.watched) > len(press.sensors):
+        yield "A slide with gauges alone is watched only for overload until it is taught (`hypotwin teach`)."
     if press.encoder_turns > 1 and not press.multi_turn:
         source = "the slide sensors or the operator" if press.sensors else "the operator"
         yield f"The pattern spans {press.encoder_turns} encoder turns; which one must come from {source}."
@@ -88,7 +94,11 @@ def _in_words(press: dict[str, Any]) -> Iterator[str]:
     for slide in press["slides"]:
         blows = [f"{blow['angle_deg']:.6g}° (point {blow['point']})" for blow in slide["blows"]]
         blows[_MOST_BLOWS_SHOWN:] = ["…"] if len(blows) > _MOST_BLOWS_SHOWN else []
-        sensor = f"sensor: {slide['sensor']}" if slide["sensor"] else "no sensor"
+        without = "judged by force" if slide["gauges"] else "no sensor"
+        sensor = f"sensor: {slide['sensor']}" if slide["sensor"] else without
         where = f"at {slide['azimuth_deg']:.6g}°, dead centre at {', '.join(blows)}"
         yield f"  slide {slide['slide']:<4} {where}; {sensor}"
+        for number, gauge in enumerate(slide["gauges"], 1):
+            name = f" ({gauge['name']})" if gauge["name"] else ""
+            yield f"    gauge {number}{name}: rated {gauge['rated_kn']:.6g} kN; {gauge['device']}"
     yield from press["notes"]

@@ -20,12 +20,16 @@ from twin.errors import InputError
 from twin.settings._files import validate
 from twin.settings._press import Control, Device
 
-_USES = {Quantity.ANGLE: "the [encoder]", Quantity.POSITION: "a slide's sensor; put it under [[sensor]]"}
+_USES = {
+    Quantity.ANGLE: "the [encoder]",
+    Quantity.POSITION: "a slide's sensor; put it under [[sensor]]",
+    Quantity.FORCE: "a force gauge; put it under [[force]]",
+}
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """One `[encoder]` or `[[sensor]]` table, as far as it concerns a driver."""
+    """One `[encoder]`, `[[sensor]]` or `[[force]]` table, as far as it concerns a driver."""
 
     channel: Channel
     place: str

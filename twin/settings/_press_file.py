@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, Field, StrictBool, StrictInt
 
-from drivers import ENCODER, Angle, Channel, Duration, Length, Options
+from drivers import ENCODER, Angle, Channel, Duration, Force, Length, Options
 from kinematics import DriveTrain, GeometryError, Law, TabulatedLaw
 from twin.errors import InputError
 from twin.settings._devices import Wiring, control_of, devices_of
@@ -15,11 +15,13 @@ from twin.settings._drive import STAGES
 from twin.settings._files import choose, parse_toml, validate
 from twin.settings._mechanism import MECHANISMS, FormulaTable, LookUpTable, MechanismTable
 from twin.settings._monitor import Cam, MonitorSettings, Name
-from twin.settings._press import Mounting, Press
+from twin.settings._press import Gauge, Mounting, Press
 from twin.text import read_text
 from twin.text.tables import read_columns
 
 Table = tuple[Sequence[float], Sequence[float]]
+
+_MOST_GAUGES = 8  # on a slide: two on each of four columns, and all the inputs of a GSV-8
 
 
 class _ChannelTable(Options):
@@ -46,6 +48,16 @@ class _SensorTable(_ChannelTable):
     zero: Length = 0.0
 
 
+class _ForceTable(_ChannelTable):
+    slide: StrictInt
+    rated: Force = Field(gt=0)
+    zero: Force = 0.0
+    name: Name | None = None
+
+    def gauge(self) -> Gauge:
+        return Gauge(self.zero, self.direction, self.latency, self.rated, self.name or "")
+
+
 class _IdentityTable(Options):
     manufacturer: Name | None = None
     model: Name | None = None
@@ -58,6 +70,7 @@ class _PressFile(Options):
     drive: list[dict[str, Any]] = Field(default_factory=list)
     encoder: _EncoderTable = _EncoderTable()
     sensor: list[_SensorTable] = Field(default_factory=list)
+    force: list[_ForceTable] = Field(default_factory=list)
     control: dict[str, Any] | None = None
     monitor: MonitorSettings = MonitorSettings()
     cam: list[Cam] = Field(default_factory=list)
@@ -87,6 +100,8 @@ def parse_press(text: str, source: str = "press file", table: Table | None = Non
     wirings += [
         sensor.wiring(Channel.sensor(sensor.slide), f"sensor[{n}]") for n, sensor in enumerate(file.sensor, 1)
     ]
+    gauges = _number_gauges(file.force, law, source)
+    wirings += [gauge.wiring(channel, f"force[{n}]") for n, (channel, gauge) in enumerate(gauges.items(), 1)]
     devices = devices_of(wirings, source)
     return Press(
         name=file.name,
@@ -110,6 +125,7 @@ def parse_press(text: str, source: str = "press file", table: Table | None = Non
         table=(tuple(law.angles.tolist()), tuple(law.positions.tolist()))
         if isinstance(law, TabulatedLaw)
         else None,
+        gauges={channel: gauges[channel].gauge() for channel in sorted(gauges, key=lambda c: c.slide or 0)},
     )
 
 
@@ -133,6 +149,22 @@ def _blaming(source: str, place: str) -> Iterator[None]:
         yield
     except GeometryError as error:
         raise InputError(f"{source}: {place}.{error.parameter}: {error.reason}") from None
+
+
+def _number_gauges(tables: Sequence[_ForceTable], law: Law, source: str) -> dict[Channel, _ForceTable]:
+    """Each gauge's channel, in the file's order, which also numbers the gauges of a slide."""
+    gauges = {}
+    for index, table in enumerate(tables):
+        place, slide = f"{source}: force[{index + 1}]", table.slide
+        earlier = [other for other in tables[:index] if other.slide == slide]
+        if not 1 <= slide <= law.slides:
+            raise InputError(f"{place}.slide: there is no slide {slide}; use 1 to {law.slides}")
+        if len(earlier) == _MOST_GAUGES:
+            raise InputError(f"{place}.slide: slide {slide} already has {_MOST_GAUGES} gauges; remove one")
+        if table.name and any((other.name or "").casefold() == table.name.casefold() for other in earlier):
+            raise InputError(f"{place}.name: {table.name!r} is taken on slide {slide}; rename one")
+        gauges[Channel.force(slide, len(earlier) + 1)] = table
+    return gauges
 
 
 def _refuse_doubles(file: _PressFile, law: Law, source: str) -> None:
