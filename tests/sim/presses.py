@@ -49,7 +49,9 @@ class DrawnPress:
         for slide in range(1, self.law.slides + 1):
             lines += [f"[[sensor]]\nslide = {slide}"] * sensors
             lines += (
-                [f'[[force]]\nslide = {slide}\nrated = "{self.rated / 1e3:.6g} kN"'] * self.gauges * gauges
+                [f'[[force]]\nslide = {slide}\nrated = "{self.rated / self.gauges / 1e3:.6g} kN"']
+                * self.gauges
+                * gauges
             )
         lines += ["[monitor]", f'tolerance = "{self.tolerance * 1e3:.2f} mm"']
         lines += [f'reverse_force = "{self.reverse_force * 100:.0f} %"'] * gauges

@@ -69,8 +69,10 @@ def test_the_shipped_scenario_keeps_any_healthy_press_within_its_rating(file):
 def test_a_drawn_press_has_its_press_file_and_healthy_scatter(seed):
     drawn = draw(seed)
     assert drawn.kind == KINDS[seed % 4] and drawn.text() == draw(seed).text()
-    press, angles = parse_press(drawn.text(gauges=False), table=drawn.table), np.linspace(0, tau, 50)
+    press, angles = parse_press(drawn.text(), table=drawn.table), np.linspace(0, tau, 50)
     assert np.allclose(press.law.motion(angles).position, drawn.law.motion(angles).position, atol=1e-12)
+    assert press.rated[1] == pytest.approx(drawn.rated)
+    assert set(press.channels) == set(drawn.machine().mountings)
     made = strokes(drawn.machine(), 400 * tau / drawn.scenario.speed)[5:]
     peaks = np.array([stroke.peak_force for stroke in made])
     assert 0.01 < peaks.std() / peaks.mean() < 0.02 and peaks.max() < drawn.rated
