@@ -13,7 +13,7 @@ import numpy as np
 from drivers import ENCODER, Channel, PressState, Quantity, Samples
 from kinematics import DriveTrain, Floats, Law
 from sim import _gauges
-from sim._faults import SLIDE_OR_POINT, TOOL, Fault, cause_of
+from sim._faults import LINE, SLIDE_OR_POINT, TOOL, Fault, cause_of
 from sim._linkage import linkage_of
 from sim._parts import Parts, usual_rating
 from sim._scenario import TOP_SPEED, Event, Scenario
@@ -332,6 +332,9 @@ class SimulatedPress:
         fault.check(self.law.slides, self._linkage.points)
         if fault.gauge is not None and fault.channel not in self._gauges_of.get(fault.slide, ()):
             raise ValueError(f"slide {fault.slide} has no gauge {fault.gauge}")
+        of_a_device = cause_of(fault.cause).place == LINE or fault.cause in ("gain", "latency")
+        if of_a_device and fault.channel not in self.mountings and fault.slide in self._gauges_of:
+            return replace(fault, gauge=1)  # the slide has no sensor
         if cause_of(fault.cause).place == TOOL and not self.parts:
             raise ValueError(
                 f"{fault.cause} needs a press with a blank; add a [physics] table to the scenario"

@@ -28,7 +28,6 @@ _SPELLINGS = {
     "mils": "thou",
     "KN": "kN",
     "kn": "kN",  # a knot to pint
-    "tonf": "ton_force",
 }
 _KINDS = {
     "m": ("a length", "mm"),

@@ -38,7 +38,9 @@ def simulate(
     serial: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="CHANNEL=PORT", help="Serve on a real port: encoder=/dev/ttyS0, or 1=COM3 for slide 1."
+            metavar="CHANNEL=PORT",
+            help="Serve on a real port: encoder=/dev/ttyS0, 1=COM3 for slide 1's sensor, "
+            "or 1.2=COM4 for its second gauge.",
         ),
     ] = None,
     duration: DurationOption = None,
@@ -81,13 +83,16 @@ def simulate(
 def _real_ports(pairs: list[str], press: "Press") -> dict[int, str]:
     from twin.channels import naming
 
-    channels = {naming(channel).label.removeprefix("slide "): channel for channel in press.channels}
+    channels = {naming(channel).label.split()[-1]: channel for channel in press.channels}
     ports: dict[int, str] = {}
     for pair in pairs:
         name, _, port = pair.partition("=")
         channel = channels.get(str(int(name)) if name.isdecimal() else name)
         if not port or channel is None:
-            raise InputError(f"--serial: {pair!r} must be encoder=PORT, or N=PORT for a slide with a sensor")
+            gauges = ", or N.G=PORT for gauge G of slide N" * bool(press.gauges)
+            raise InputError(
+                f"--serial: {pair!r} must be encoder=PORT, or N=PORT for a slide with a sensor{gauges}"
+            )
         ports[channel] = port
     return ports
 

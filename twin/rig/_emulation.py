@@ -11,16 +11,17 @@ from sim import LivePlant
 from sim.emulators import Emulator, controller_for, emulator_for, serve_on_pty, serve_on_serial, serve_on_tcp
 from twin.errors import InputError
 from twin.rig._simulation import ScenarioLike, simulated_press
-from twin.settings import Press, parse_press
+from twin.settings import Press, gauge_tables, parse_press
 
-_USUAL_DRIVERS = {Quantity.ANGLE: "amt21", Quantity.POSITION: "optoncdt"}
+_USUAL_DRIVERS = {Quantity.ANGLE: "amt21", Quantity.POSITION: "optoncdt", Quantity.FORCE: "gsv8"}
 _LASER_RANGES = (0.05, 0.1, 0.2, 0.5)  # metres: measuring ranges in which the optoNCDT is sold
 
 
 class Emulation:
     """Serves each device on a pseudo-terminal, a loopback TCP port, or the real port that `serial` names.
 
-    `press` is the given press, rewired to those ports. A channel with no driver gets an AMT21 or an optoNCDT.
+    `press` is the given press, rewired to those ports. A channel with no driver gets an AMT21 or an optoNCDT,
+    or an input of a GSV-8 that its slide's gauges share.
     """
 
     def __init__(
@@ -89,9 +90,8 @@ def _set(table: Any, key: str, value: str) -> None:
 
 def _channel_tables(document: Any) -> dict[Channel, Any]:
     encoder = document.setdefault("encoder", tomlkit.table())
-    return {ENCODER: encoder} | {
-        Channel.sensor(int(table["slide"])): table for table in document.get("sensor", ())
-    }
+    sensors = {Channel.sensor(int(table["slide"])): table for table in document.get("sensor", ())}
+    return {ENCODER: encoder} | sensors | gauge_tables(document)
 
 
 def _fit_devices(document: Any, press: Press) -> None:
@@ -101,6 +101,8 @@ def _fit_devices(document: Any, press: Press) -> None:
         if unwired:
             table["driver"] = _USUAL_DRIVERS[channel.quantity]
             table["port"] = f"channel {channel}"
+        if unwired and channel.gauge:
+            table.update(port=f"gauges {channel.slide}", column=channel.gauge, scale="1 kN", rate="2 kHz")
         if table["driver"] == "optoncdt" and "range" not in table:
             mounting = press.mountings[channel]
             low, high = sorted(

@@ -10,7 +10,7 @@ from twin.channels import naming
 from twin.errors import InputError
 from twin.rig._simulation import ScenarioLike, simulated_press
 from twin.settings import Press
-from twin.values import RPM
+from twin.values import KN, RPM
 
 _ROWS_AT_ONCE = 20_000  # bounds the memory, however long the log
 _TAIL = 10.0  # seconds after the last event, where nothing says how long to run
@@ -23,9 +23,13 @@ def write_log(
     machine = simulated_press(press, scenario, seed=seed)
     plan, feed = machine.scenario, Feed(machine, bursts=False)
     seconds = seconds or plan.duration or _TAIL + max((event.at for event in plan.event), default=0.0)
-    rows, columns = round(seconds * plan.rate), [naming(channel) for channel in press.channels]
+    rows, columns = (
+        round(seconds * plan.rate),
+        [naming(channel, press.channels) for channel in press.channels],
+    )
     header = ["time (s)", *(column.header for column in columns), "true angle (deg)", "true speed (rpm)"]
     header += [f"true {naming(Channel.sensor(slide)).header}" for slide in press.sensors]
+    header += [f"true force {slide} ({KN.plain})" for slide in press.rated]
     line = ",".join(["%.7f"] + ["%.5f"] * (len(header) - 1)) + "\n"
     try:
         with path.open("w", encoding="utf-8", newline="") as file:
@@ -40,6 +44,7 @@ def write_log(
                     table[place, time.searchsorted(block.time)] = value * columns[place].per_si
                 angle, speed = machine.shaft(time)
                 truth = [machine.position(slide, time) * 1e3 for slide in press.sensors]
+                truth += [machine.force(slide, time) * KN.per_si for slide in press.rated]
                 cells = np.array([time, *table, np.degrees(angle), speed * RPM.per_si, *truth]).T
                 file.write((line * time.size % tuple(cells.ravel().tolist())).replace("nan", ""))
     except OSError as error:

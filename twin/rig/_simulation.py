@@ -28,6 +28,7 @@ def simulated_press(
             train=press.drive,
             forming_stroke=press.forming_stroke,
             mountings=dict(press.mountings.items()),
+            rated=press.rated,
         )
     except ValueError as error:
         raise InputError(f"{scenario if plan is not scenario else 'scenario'}: {error}") from None

@@ -5,7 +5,7 @@ from twin.settings._drive import LinkCouplingTable, Point
 from twin.settings._files import choose, load, parse_toml
 from twin.settings._monitor import MonitorSettings
 from twin.settings._press import Device, Gauge, Mounting, Press
-from twin.settings._press_file import load_press, parse_press
+from twin.settings._press_file import gauge_tables, load_press, parse_press
 from twin.settings._site import Site, file_name, load_site
 from twin.settings._site_http import HttpSettings
 from twin.settings._site_opcua import OpcuaSettings
@@ -28,6 +28,7 @@ __all__ = [
     "devices_of",
     "file_name",
     "find_driver",
+    "gauge_tables",
     "load",
     "load_press",
     "load_site",

@@ -1,6 +1,7 @@
 """Reading a press file."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
@@ -149,6 +150,15 @@ def _blaming(source: str, place: str) -> Iterator[None]:
         yield
     except GeometryError as error:
         raise InputError(f"{source}: {place}.{error.parameter}: {error.reason}") from None
+
+
+def gauge_tables(document: Mapping[str, Any]) -> dict[Channel, Any]:
+    """The `[[force]]` tables of a valid press file's document, by channel."""
+    tables, counts = {}, Counter[int]()
+    for table in document.get("force", ()):
+        counts[slide := int(table["slide"])] += 1
+        tables[Channel.force(slide, counts[slide])] = table
+    return tables
 
 
 def _number_gauges(tables: Sequence[_ForceTable], law: Law, source: str) -> dict[Channel, _ForceTable]:

@@ -1,6 +1,7 @@
 """A simulated press and the twin that watches it, under a test's control."""
 
 import asyncio
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -78,10 +79,19 @@ class Rig:
         return self.twin.snapshot
 
     def inject(
-        self, cause: str, *, slide: int | None = None, point: int | None = None, size: str | None = None
+        self,
+        cause: str,
+        *,
+        slide: int | None = None,
+        point: int | None = None,
+        size: str | None = None,
+        gauge: int | None = None,
+        lasts: str | None = None,
     ) -> None:
         unit = CAUSES[cause].unit if cause in CAUSES else None
-        self.machine.inject(cause, slide, point, quantity(size, unit) if size and unit else None)
+        amount = quantity(size, unit) if size and unit else None
+        seconds = quantity(lasts, "s") if lasts else math.inf
+        self.machine.inject(cause, slide, point, amount, gauge=gauge, lasts=seconds)
 
     def clear_faults(self) -> None:
         self.machine.clear()
@@ -156,8 +166,9 @@ class Rig:
 
     def _all_measured(self) -> bool:
         snapshot = self.snapshot
-        measured = (slide.measured_status in (Status.GOOD, Status.NO_SENSOR) for slide in snapshot.slides)
-        return snapshot.shaft.speed_status in (Status.GOOD, Status.UNREFERENCED) and all(measured)
+        statuses = {each for slide in snapshot.slides for each in (slide.measured_status, slide.force_status)}
+        measured = statuses <= {Status.GOOD, Status.NO_SENSOR}
+        return snapshot.shaft.speed_status in (Status.GOOD, Status.UNREFERENCED) and measured
 
     def _note(self, update: Update) -> None:
         self.alarms += [event.alarm for event in update.results.events if event.change is Change.RAISED]

@@ -3,6 +3,9 @@
 from twin.values._declared import (
     OF_ALARM_EVENT,
     OF_DEVICE,
+    OF_FORCE_CURVE,
+    OF_FORCE_SAMPLE,
+    OF_GAUGE,
     OF_PRESS,
     OF_SENSOR_SAMPLE,
     OF_SHAFT_SAMPLE,
@@ -10,21 +13,26 @@ from twin.values._declared import (
     OF_STROKE,
     OF_TRACE,
 )
-from twin.values._quantities import DEGREE, MM, RPM, Unit
-from twin.values._slide import SlideView, State, slide_views
+from twin.values._quantities import DEGREE, KN, MM, RPM, Unit
+from twin.values._slide import OVERLOAD_ONLY, SlideView, State, slide_views
 from twin.values._value import Source, Subject, Value, page_json
 
 __all__ = [
     "DEGREE",
+    "KN",
     "MM",
     "OF_ALARM_EVENT",
     "OF_DEVICE",
+    "OF_FORCE_CURVE",
+    "OF_FORCE_SAMPLE",
+    "OF_GAUGE",
     "OF_PRESS",
     "OF_SENSOR_SAMPLE",
     "OF_SHAFT_SAMPLE",
     "OF_SLIDE",
     "OF_STROKE",
     "OF_TRACE",
+    "OVERLOAD_ONLY",
     "RPM",
     "SlideView",
     "Source",

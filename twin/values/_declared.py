@@ -1,9 +1,12 @@
 """Every published value. A line here is all that the outputs need; `make docs` then writes their tables.
 
 OF_PRESS, OF_SLIDE, OF_DEVICE   OPC UA, metrics, the page
-OF_STROKE                       those three, the topic /strokes, the strokes table
+OF_GAUGE                        OPC UA, metrics
+OF_STROKE                       OPC UA, metrics, the page, the topic /strokes, the strokes table
 OF_SHAFT_SAMPLE                 OPC UA's blocks, the topic /shaft
 OF_SENSOR_SAMPLE                OPC UA's blocks, the topics /slide/N, the deviations table
+OF_FORCE_SAMPLE                 OPC UA's blocks, the topics /force/N, the forces table
+OF_FORCE_CURVE                  OPC UA's force curves
 OF_TRACE                        OPC UA's traces, the page's charts
 OF_ALARM_EVENT                  the topic /alarms, the alarms table
 """
@@ -14,11 +17,23 @@ from math import nan, tau
 import numpy as np
 
 from drivers import DeviceStatus
-from twin.core import AlarmEvent, Counters, Finding, ShaftTrack, SlideTrack, Status, Stop, Stroke, Trace
+from twin.core import (
+    AlarmEvent,
+    Counters,
+    Finding,
+    ForceTrack,
+    ShaftTrack,
+    SlideTrack,
+    Status,
+    Stop,
+    Stroke,
+    Trace,
+    WorkCurve,
+)
 from twin.messages import Update
 from twin.values import _quantities as q
 from twin.values import _spans as span
-from twin.values._slide import SlideView
+from twin.values._slide import GaugeView, SlideView
 from twin.values._value import Source, Subject, Value
 
 _NO_FINDING = Finding("", None, None, 0.0, "", 0.0, 0.0, "", ())
@@ -97,6 +112,8 @@ OF_PRESS: list[Value[Update]] = [
           lambda u: [finding.text for finding in u.snapshot.findings], page=""),
     Value("finding.cause", q.TEXT, "The largest finding's cause; empty without one",
           lambda u: _finding(u).cause, page=""),
+    Value("finding.also", q.TEXTS, "Other causes that the data cannot tell from it",
+          lambda u: list(_finding(u).also), page=""),
     Value("finding.text", q.TEXT, "That finding in words", lambda u: _finding(u).text, page=""),
     Value("finding.slide", q.UINT16, "Its slide, or 0", lambda u: _finding(u).slide or 0, metric="", page=""),
     Value("finding.point", q.UINT16, "Its generating point, or 0",
@@ -120,6 +137,7 @@ OF_PRESS: list[Value[Update]] = [
 _MODEL = Source[SlideView](lambda s: s.snapshot.shaft.angle_status, lambda s: s.snapshot.shaft.time)
 _READING = Source[SlideView](lambda s: s.values.measured_status, lambda s: s.values.measured_time)
 _DEVIATION = Source[SlideView](lambda s: s.values.deviation_status, _READING.time)
+_FORCE = Source[SlideView](lambda s: s.values.force_status, lambda s: s.values.force_time)
 
 OF_SLIDE: list[Value[SlideView]] = [
     # The page shows whole strokes, not one instant of a fast motion.
@@ -137,13 +155,27 @@ OF_SLIDE: list[Value[SlideView]] = [
           lambda s: s.values.deviation, _DEVIATION, span.deviations, page=""),
     Value("limit", q.LENGTH, "The deviation's limit at that sample", lambda s: s.values.limit,
           _DEVIATION, span.limits, metric="deviation_limit_meters", page=""),
-    Value("monitored", q.FLAG, "The deviation of a slide with a sensor is known",
+    Value("force", q.FORCE, "The sum of the slide's gauges; negative in reverse",
+          lambda s: s.values.force, _FORCE, span.forces, page=""),
+    Value("rated_force", q.FORCE, "The sum of its gauges' ratings", lambda s: s.rated, span=span.loads),
+    Value("overload_only", q.FLAG, "It has gauges alone and no job is taught, so only overload is watched",
+          lambda s: s.overload_only),
+    Value("monitored", q.FLAG, "The slide's deviation is known, or with gauges alone its force",
           lambda s: None if s.status is Status.NO_SENSOR else not s.status, node="", page=""),
     Value("state", q.WORD, "ok, waiting (no stroke yet), not-judged, bad, warning, alarm or no-sensor",
           lambda s: s.state),
     Value("why_not_judged", q.TEXT, "In words; empty while it is judged", lambda s: s.why_not_judged),
     Value("alarm_active", q.FLAG, "This slide has an active alarm", lambda s: s.alarm_active, metric=""),
     *_counters(lambda s: s.values.counters, metric="hypotwin_strokes_total"),
+]
+
+_GAUGE = Source[GaugeView](lambda g: g.slide.force_status, lambda g: g.slide.force_time)
+
+OF_GAUGE: list[Value[GaugeView]] = [
+    Value("name", q.WORD, "The gauge's name in the press file", lambda g: g.gauge.name),
+    Value("rated_force", q.FORCE, "The gauge's own rating", lambda g: g.gauge.rated, span=span.loads),
+    Value("force", q.FORCE, "The gauge's force, less its zero", lambda g: g.force, _GAUGE, span.forces),
+    Value("peak_force", q.FORCE, "The gauge's peak in the last stroke", lambda g: g.peak, span=span.loads),
 ]
 
 OF_STROKE: list[Value[Stroke]] = [
@@ -167,6 +199,17 @@ OF_STROKE: list[Value[Stroke]] = [
     Value("detectable_shift", q.LENGTH, "The smallest shift of dead centre that would have made it bad",
           lambda s: s.detectable_shift, span=span.limits),
     Value("reason", q.WORD, "Why the stroke was not judged; empty if it was", lambda s: s.reason),
+    Value("peak_force", q.FORCE, "The largest force", lambda s: s.peak_force, span=span.loads),
+    Value("reverse_force", q.FORCE, "The largest pull, as a positive number", lambda s: s.reverse_force,
+          span=span.loads),
+    Value("work", q.WORK, "The work done in the stroke", lambda s: s.work, span=span.works),
+    Value("balance", q.SHARE, "By how much a gauge bore more than its part of the peak", lambda s: s.balance),
+    Value("detectable_force", q.FORCE, "The smallest rise of the peak force that would have made it bad",
+          lambda s: s.detectable_force, span=span.loads),
+    Value("stiffness", q.STIFFNESS, "The press's, from force and deviation over the last strokes",
+          lambda s: s.stiffness, span=span.stiffnesses),
+    Value("play", q.LENGTH, "The drive's, where the slide crosses it", lambda s: s.play,
+          span=span.between(0, 2e-3)),
 ]
 
 OF_DEVICE: list[Value[DeviceStatus]] = [
@@ -180,7 +223,7 @@ OF_DEVICE: list[Value[DeviceStatus]] = [
     Value("reconnects", q.COUNTER, "Times the port was opened again", lambda d: d.reconnects),
 ]
 
-# These three give arrays. A `node` is a field of an OPC UA structure, whose layout clients keep.
+# These give arrays. A `node` is a field of an OPC UA structure, whose layout clients keep.
 OF_SHAFT_SAMPLE: list[Value[ShaftTrack]] = [
     Value("angle", q.ANGLE, "Within the pattern; in OPC UA, within the turn", lambda t: t.angle),
     Value("speed", q.SHAFT_SPEED, "The main shaft's speed", lambda t: t.speed),
@@ -195,6 +238,21 @@ OF_SENSOR_SAMPLE: list[Value[SlideTrack]] = [
     Value("status", q.WORD, "The deviation's status", lambda t: _STATUS_WORDS[t.status], node=""),
     Value("conclusive", q.FLAG, "The deviation tells about the slide, not about timing",
           lambda t: t.conclusive, node=""),
+]
+
+OF_FORCE_SAMPLE: list[Value[ForceTrack]] = [
+    Value("force", q.FORCE, "The sum of the slide's gauges", lambda t: t.force),
+    Value("status", q.WORD, "The force's status", lambda t: _STATUS_WORDS[t.status], node=""),
+]
+
+OF_FORCE_CURVE: list[Value[WorkCurve]] = [
+    Value("angle", q.ANGLE, "From dead centre", lambda c: c.angle),
+    Value("model", q.LENGTH, "The model's position", lambda c: c.model, node="Position"),
+    Value("measured", q.LENGTH, "The measured position", lambda c: c.model + c.residual,
+          node="MeasuredPosition"),
+    Value("force", q.FORCE, "The sum of the slide's gauges", lambda c: c.force),
+    Value("lowest_force", q.FORCE, "The envelope's lower edge", lambda c: c.lowest_force),
+    Value("highest_force", q.FORCE, "The envelope's upper edge", lambda c: c.highest_force),
 ]
 
 OF_TRACE: list[Value[Trace]] = [

@@ -9,12 +9,13 @@ class Unit(NamedTuple):
     plain: str
     """In ASCII, for keys and headers."""
     code: str
-    """Of UNECE Recommendation 20, for OPC UA."""
+    """Of UNECE Recommendation 20, for OPC UA; empty where that has none."""
     per_si: float
 
 
 MM, MM_S = Unit("mm", "mm", "MMT", 1e3), Unit("mm/s", "mm/s", "C16", 1e3)
 DEGREE, RPM = Unit("°", "deg", "DD", 180 / pi), Unit("rpm", "rpm", "M46", 30 / pi)
+KN = Unit("kN", "kN", "B47", 1e-3)
 
 
 class Quantity(NamedTuple):
@@ -36,6 +37,9 @@ SHAFT_SPEED = Quantity("Double", "_radians_per_second", RPM)
 DURATION = Quantity("Double", "_seconds", Unit("ms", "ms", "C26", 1e3), Unit("s", "s", "SEC", 1.0))
 RATE = Quantity("Double", "_hertz", Unit("Hz", "hz", "HTZ", 1.0))
 SHARE = Quantity("Double", "_ratio", Unit("%", "percent", "P1", 100.0))
+FORCE = Quantity("Double", "_newtons", KN)
+WORK = Quantity("Double", "_joules", Unit("J", "J", "JOU", 1.0))
+STIFFNESS = Quantity("Double", "_newtons_per_meter", Unit("kN/mm", "kN/mm", "", 1e-6))
 NUMBER, FLAG, COUNTER = Quantity("Double", ""), Quantity("Boolean", ""), Quantity("UInt64", "_total")
 UINT16, UINT32, UINT64 = Quantity("UInt16", ""), Quantity("UInt32", ""), Quantity("UInt64", "")
 WORD = Quantity("String", "_info")

@@ -46,7 +46,7 @@ class Value(Generic[Subject]):
         unit, suffix = quantity.json_unit or quantity.unit, quantity.metric_suffix
         self.scale = unit.per_si if unit else 1.0
         """From SI to the unit of `key`, `page` and `header`."""
-        self.key = f"{name}_{unit.plain.replace('/', '_')}" if unit else name
+        self.key = f"{name}_{unit.plain.replace('/', '_').lower()}" if unit else name
         """In a recording's topics."""
         self.header = name.replace("_", " ") + (f" ({unit.plain})" if unit else "")
         self.page = self.key if page is None else page
