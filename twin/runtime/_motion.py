@@ -5,13 +5,13 @@ from enum import Enum, auto
 
 import numpy as np
 
-from drivers import PressState
+from drivers import Channel, PressState
 from twin.core import Kind, Results, ShaftValues, Snapshot, Status
 from twin.settings import Press
 
 _STANDSTILL = 0.1  # rad/s, the least that the core takes for motion
 _STATE_LASTS = 2.0  # seconds; a few polls of the controller may fail before its word is too old
-_SLIDE_MOVES = 0.05  # of the travel: far above any sensor's noise
+_SLIDE_MOVES = 0.05  # of the travel, or of the rated force: far above any noise
 _SLIDE_RESTS = 1.0  # seconds; at 3 rpm a crank's slide still covers that share in this time, on average
 
 
@@ -30,7 +30,7 @@ class MotionWatch:
         self.shaft: ShaftValues | None = None
         """The encoder's last good values; None once they are stale."""
         self._state, self._state_at = PressState(running=True), -math.inf
-        self._positions: dict[int, float] = {}
+        self._levels: dict[Channel, float] = {}
         self._slide_moved_at = -math.inf
 
     def hear(self, asked_at: float, state: PressState | None) -> None:
@@ -48,7 +48,7 @@ class MotionWatch:
         if not turning and any(alarm.active and alarm.kind is Kind.NOT_JUDGING for alarm in snapshot.alarms):
             self._follow_slides(results, now)
         else:
-            self._positions, self._slide_moved_at = {}, -math.inf
+            self._levels, self._slide_moved_at = {}, -math.inf
         if now - self._slide_moved_at < _SLIDE_RESTS:
             return Motion.DRIVEN
         if self.shaft is not None:
@@ -59,9 +59,13 @@ class MotionWatch:
         return Motion.DRIVEN if moving else Motion.STILL
 
     def _follow_slides(self, results: Results, now: float) -> None:
-        for track in results.slides:
-            if (readings := track.measured[np.isfinite(track.measured)]).size:
-                position = float(np.median(readings))
-                before = self._positions.setdefault(track.slide, position)
-                if abs(position - before) > _SLIDE_MOVES * self._press.law.travel:
-                    self._positions[track.slide], self._slide_moved_at = position, now
+        press = self._press
+        shares = {Channel.sensor(track.slide): track.measured / press.law.travel for track in results.slides}
+        shares |= {
+            Channel.force(track.slide): track.force / press.rated[track.slide] for track in results.forces
+        }
+        for channel, readings in shares.items():
+            if (known := readings[np.isfinite(readings)]).size:
+                level = float(np.median(known))
+                if abs(level - self._levels.setdefault(channel, level)) > _SLIDE_MOVES:
+                    self._levels[channel], self._slide_moved_at = level, now
