@@ -34,7 +34,10 @@ class Update:
     snapshot: Snapshot
     results: Results
     first_sample: Mapping[int, int]
-    """By channel, how many samples earlier updates held: a listener that missed some can tell how many."""
+    """By channel, how many samples earlier updates held: a listener that missed some can tell how many.
+
+    A slide's first gauge stands for the sum of its gauges.
+    """
     devices: tuple[DeviceStatus, ...]
     health: Health
     jobs: tuple[str, ...]

@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.core._results import Results, ShaftTrack, SlideTrack
+from twin.core._results import ForceTrack, Results, ShaftTrack, SlideTrack
 
-Track = TypeVar("Track", ShaftTrack, SlideTrack)
+Track = TypeVar("Track", ShaftTrack, SlideTrack, ForceTrack)
+_OfSlide = TypeVar("_OfSlide", SlideTrack, ForceTrack)
 _SLIDE_COLUMNS = [field.name for field in fields(SlideTrack) if field.name != "slide"]
 
 
@@ -42,10 +43,11 @@ def merged(parts: Sequence[Results]) -> Results:
     return Results(
         parts[-1].until,
         partial(_joined_shaft, parts),
-        partial(_joined_slides, parts),
+        lambda: _joined_by_slide([track for part in parts for track in part.slides]),
         [stroke for part in parts for stroke in part.strokes],
         [event for part in parts for event in part.events],
         [stop for part in parts for stop in part.stops],
+        lambda: _joined_by_slide([track for part in parts for track in part.forces]),
     )
 
 
@@ -54,11 +56,10 @@ def _joined_shaft(parts: Sequence[Results]) -> ShaftTrack | None:
     return _join(tracks) if tracks else None
 
 
-def _joined_slides(parts: Sequence[Results]) -> list[SlideTrack]:
-    by_slide: dict[int, list[SlideTrack]] = {}
-    for part in parts:
-        for track in part.slides:
-            by_slide.setdefault(track.slide, []).append(track)
+def _joined_by_slide(tracks: list[_OfSlide]) -> list[_OfSlide]:
+    by_slide: dict[int, list[_OfSlide]] = {}
+    for track in tracks:
+        by_slide.setdefault(track.slide, []).append(track)
     return [_join(by_slide[slide]) for slide in sorted(by_slide)]
 
 

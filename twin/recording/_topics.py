@@ -8,16 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kinematics import Floats
-from twin.core import Results, SlideTrack
-from twin.values import MM, OF_ALARM_EVENT, OF_SENSOR_SAMPLE, OF_SHAFT_SAMPLE, OF_STROKE, Subject, Value
+from twin.core import Results
+from twin.values import (
+    KN,
+    MM,
+    OF_ALARM_EVENT,
+    OF_FORCE_SAMPLE,
+    OF_SENSOR_SAMPLE,
+    OF_SHAFT_SAMPLE,
+    OF_STROKE,
+    Subject,
+    Unit,
+    Value,
+)
 
 _DECLARED: dict[str, Sequence[Value[Any]]] = {
     "shaft": OF_SHAFT_SAMPLE,
     "slide": OF_SENSOR_SAMPLE,
+    "force": OF_FORCE_SAMPLE,
     "strokes": OF_STROKE,
     "alarms": OF_ALARM_EVENT,
 }
-_OWN_NUMBERS = {"slide": ["peak_deviation_mm"], "strokes": ["slide"]}
+_OWN_NUMBERS = {"slide": ["peak_deviation_mm"], "force": ["peak_force_kn"], "strokes": ["slide"]}
 _COMPACT = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 _JSON_TYPES = {"String": "string", "Boolean": "boolean"}
 
@@ -34,7 +46,9 @@ def schema_of(topic: str) -> tuple[str, bytes]:
     family = topic.split("/")[1]
     types = dict.fromkeys(_OWN_NUMBERS.get(family, ()), "number")
     types |= {v.key: _JSON_TYPES.get(v.quantity.data_type, "number") for v in _DECLARED.get(family, ())}
-    properties = {name: {"type": kind} for name, kind in types.items()}
+    properties: dict[str, Any] = {name: {"type": kind} for name, kind in types.items()}
+    if family == "strokes":
+        properties["gauge_peaks_kn"] = {"type": "array", "items": {"type": ["number", "null"]}}
     return f"hypotwin.{family}", json.dumps({"type": "object", "properties": properties}).encode()
 
 
@@ -54,15 +68,16 @@ class ViewerTopics:
             for row, fields in _rows(OF_SHAFT_SAMPLE, shaft, self._due("/shaft", shaft.time)):
                 yield "/shaft", shaft.time[row], fields
         for track in results.slides:
-            topic, start = f"/slide/{track.slide}", 0
-            for row, fields in _rows(OF_SENSOR_SAMPLE, track, self._due(topic, track.time)):
-                self._note_peak(topic, track, slice(start, row + 1))
-                start, peak = row + 1, self._peaks.pop(topic, None)
-                fields["peak_deviation_mm"] = peak and round(peak * MM.per_si, 4)
-                yield topic, track.time[row], fields
-            self._note_peak(topic, track, slice(start, None))
+            topic, deviation = f"/slide/{track.slide}", np.where(track.conclusive, track.deviation, np.nan)
+            for row, fields, peak in self._thinned(topic, OF_SENSOR_SAMPLE, track, track.time, deviation):
+                yield topic, track.time[row], fields | {"peak_deviation_mm": _rounded(peak, MM)}
+        for force in results.forces:
+            topic = f"/force/{force.slide}"
+            for row, fields, peak in self._thinned(topic, OF_FORCE_SAMPLE, force, force.time, force.force):
+                yield topic, force.time[row], fields | {"peak_force_kn": _rounded(peak, KN)}
         for stroke in results.strokes:
             fields = {value.key: value.to_json(value.read(stroke)) for value in OF_STROKE}
+            fields["gauge_peaks_kn"] = [_rounded(peak, KN) for peak in stroke.gauge_peaks] or None
             yield "/strokes", stroke.end, {"slide": stroke.slide} | fields
         for event in results.events:
             yield (
@@ -80,12 +95,29 @@ class ViewerTopics:
         self._slots[topic] = float(slots[-1])
         return [*first, *(np.flatnonzero(slots[1:] != slots[:-1]) + 1).tolist()]
 
-    def _note_peak(self, topic: str, track: SlideTrack, rows: slice) -> None:
-        """Thinning alone would miss a fault that lasts for a few milliseconds of each stroke."""
-        if (deviation := track.deviation[rows][track.conclusive[rows]]).size:
-            peak = deviation.item(np.abs(deviation).argmax())
+    def _thinned(
+        self, topic: str, values: list[Value[Subject]], track: Subject, time: Floats, signal: Floats
+    ) -> Iterator[tuple[int, dict[str, Any], float]]:
+        """The rows that are due, each with the peak of `signal` since the last.
+
+        Thinning alone would miss what lasts for a few milliseconds of each stroke.
+        """
+        start = 0
+        for row, fields in _rows(values, track, self._due(topic, time)):
+            self._note_peak(topic, signal[start : row + 1])
+            start = row + 1
+            yield row, fields, self._peaks.pop(topic, math.nan)
+        self._note_peak(topic, signal[start:])
+
+    def _note_peak(self, topic: str, signal: Floats) -> None:
+        if (known := signal[np.isfinite(signal)]).size:
+            peak = known.item(np.abs(known).argmax())
             if abs(peak) >= abs(self._peaks.get(topic, 0.0)):
                 self._peaks[topic] = peak
+
+
+def _rounded(value: float, unit: Unit) -> float | None:
+    return round(value * unit.per_si, 4) if math.isfinite(value) else None
 
 
 def _rows(

@@ -35,7 +35,7 @@ from twin.store import Jobs
 from twin.supervisor import Supervisor
 from twin.values import RPM
 
-_HIDDEN_BY_TEACHING = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT)
+_HIDDEN_BY_TEACHING = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT, Kind.JUMP, Kind.FORCE)
 
 
 @dataclass(frozen=True)

@@ -57,4 +57,5 @@ class Outbox:
 
 
 def _samples_in(update: Update) -> int:
-    return sum(track.time.size for track in (update.results.shaft, *update.results.slides) if track)
+    results = update.results
+    return sum(track.time.size for track in (results.shaft, *results.slides, *results.forces) if track)

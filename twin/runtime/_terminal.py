@@ -21,7 +21,7 @@ from twin.messages import Update
 from twin.runtime._twin import Twin
 from twin.settings import Press
 from twin.supervisor import Supervisor
-from twin.values import MM, RPM, SlideView, State, slide_views
+from twin.values import KN, MM, OVERLOAD_ONLY, RPM, SlideView, State, slide_views
 
 log = logging.getLogger("hypotwin")
 
@@ -49,6 +49,17 @@ _COLUMNS = {  # with their widths, which keep still and fit 80 characters
     "deviation mm": 12,
     "last\nBDC mm": 6,
     "detects\nmm": 7,
+    "strokes": 7,
+    "bad": 3,
+}
+_FORCE_COLUMNS = {
+    "slide": 5,
+    "force\nkN": 7,
+    "last\npeak kN": 7,
+    "% of\nrated": 5,
+    "reverse\nkN": 7,
+    "work\nJ": 7,
+    "detects\nkN": 7,
     "strokes": 7,
     "bad": 3,
 }
@@ -176,7 +187,12 @@ def _summary(watched: _Watched) -> str:
     shifts = [s.values.detectable_shift for s in slides if s.last_stroke and not s.why_not_judged]
     if shifts := list(filter(math.isfinite, shifts)):
         line += f", detects {max(shifts) * MM.per_si:.3f} mm"
-    return "; ".join([line, *_why_not_judged(slides)])
+    return "; ".join([line, *_why_not_judged(slides), *_overload_only(slides)])
+
+
+def _overload_only(slides: list[SlideView]) -> Iterator[str]:
+    if numbers := [str(slide.values.slide) for slide in slides if slide.overload_only]:
+        yield f"slide{'s' * (len(numbers) > 1)} {', '.join(numbers)}: {OVERLOAD_ONLY}"
 
 
 def _why_not_judged(slides: list[SlideView]) -> Iterator[str]:
@@ -192,23 +208,12 @@ def _press(watched: _Watched) -> Iterator[RenderableType]:
     yield Text.assemble("\n", (update.press, "bold"), f"  {_state(update)}  ", (totals, "dim"))
     if _silent(update):
         return
-    table = Table(box=None, header_style="dim", pad_edge=False, collapse_padding=True)
-    for heading, width in _COLUMNS.items():
-        table.add_column(heading, justify="right", min_width=width)
-    table.add_column("state")
-    slides = watched.slides(update)
-    for slide in slides:
-        values, last = slide.values, slide.last_stroke
-        table.add_row(
-            str(values.slide),
-            *_one_moment(watched.press, updates, slide),
-            _millimetres(last.dead_centre_deviation if last else math.nan, "+z.3f"),
-            _millimetres(last.detectable_shift if last else math.nan, ".3f"),
-            str(values.counters.strokes),
-            str(values.counters.bad),
-            Text(*_STATES[slide.state]),
-        )
-    yield table
+    press, slides = watched.press, watched.slides(update)
+    by_position = [slide for slide in slides if slide.values.slide in press.sensors or not slide.gauges]
+    yield from _table(_COLUMNS, [(slide, _lengths(press, updates, slide)) for slide in by_position])
+    yield from _table(_FORCE_COLUMNS, [(slide, _forces(slide)) for slide in slides if slide.gauges])
+    for line in _overload_only(slides):
+        yield Text(line, style="yellow")
     for line in _why_not_judged(slides):
         yield Text(line, style="magenta")
     for alarm in update.snapshot.alarms:
@@ -217,6 +222,43 @@ def _press(watched: _Watched) -> Iterator[RenderableType]:
         elif alarm.active:
             style = "bold red" if alarm.level is Level.ALARM else "yellow"
             yield Text(f"{alarm.level.upper()}  {alarm.cause or alarm.message}", style=style)
+
+
+def _table(columns: Mapping[str, int], rows: list[tuple[SlideView, list[str]]]) -> Iterator[Table]:
+    """Each slide's figures, between its number and its counters. Nothing without rows."""
+    table = Table(box=None, header_style="dim", pad_edge=False, collapse_padding=True)
+    for heading, width in columns.items():
+        table.add_column(heading, justify="right", min_width=width)
+    table.add_column("state")
+    for slide, figures in rows:
+        counters, state = slide.values.counters, Text(*_STATES[slide.state])
+        table.add_row(str(slide.values.slide), *figures, str(counters.strokes), str(counters.bad), state)
+    if rows:
+        yield table
+
+
+def _lengths(press: Press, updates: list[Update], slide: SlideView) -> list[str]:
+    last = slide.last_stroke
+    return [
+        *_one_moment(press, updates, slide),
+        _millimetres(last.dead_centre_deviation if last else math.nan, "+z.3f"),
+        _millimetres(last.detectable_shift if last else math.nan, ".3f"),
+    ]
+
+
+def _forces(slide: SlideView) -> list[str]:
+    values, last = slide.values, slide.last_stroke
+    present = _WORDS.get(values.force_status) or _number(values.force * KN.per_si, "z.1f")
+    if last is None:
+        return [present, *"-----"]
+    return [
+        present,
+        _number(last.peak_force * KN.per_si, "z.1f"),
+        _number(100 * last.peak_force / slide.rated, "z.0f"),
+        _number(last.reverse_force * KN.per_si, "z.1f"),
+        _number(last.work, "z.0f"),
+        _number(last.detectable_force * KN.per_si, ".1f"),
+    ]
 
 
 def _one_moment(press: Press, updates: list[Update], slide: SlideView) -> list[str]:
@@ -246,4 +288,8 @@ def _one_moment(press: Press, updates: list[Update], slide: SlideView) -> list[s
 
 
 def _millimetres(metres: float, form: str, status: Status = Status.GOOD) -> str:
-    return _WORDS.get(status) or (format(metres * MM.per_si, form) if math.isfinite(metres) else "-")
+    return _WORDS.get(status) or _number(metres * MM.per_si, form)
+
+
+def _number(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else "-"

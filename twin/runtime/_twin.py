@@ -290,10 +290,13 @@ class Twin:
             self._store.dropped if self._store else 0,
         )
         first_sample: dict[int, int] = {
-            channel: self._sample_counts[channel] for channel in self.press.channels
+            channel: self._sample_counts[channel]
+            for channel in self.press.channels
+            if channel.gauge in (None, 1)
         }
         self._sample_counts[ENCODER] += results.shaft.time.size if results.shaft else 0
         self._sample_counts.update({Channel.sensor(track.slide): track.time.size for track in results.slides})
+        self._sample_counts.update({Channel.force(track.slide): track.time.size for track in results.forces})
         self._sequence += 1
         update = Update(
             self.press.name,

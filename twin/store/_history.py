@@ -5,12 +5,14 @@ import math
 from contextlib import closing
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from twin.core import Alarm, Condition, Kind, Reason, Trace, Verdict
+from twin.core import Alarm, Condition, Kind, Reason, Trace, Verdict, WorkCurve
 from twin.store._schema import STATE_FILE, connect
+
+_Binned = TypeVar("_Binned", Trace, WorkCurve)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +35,11 @@ class StrokeRow:
     detectable_shift: float = math.nan
     """NaN where it was not measured, and for strokes stored in format version 1."""
     reason: Reason | None = None
+    peak_force: float = math.nan
+    reverse_force: float = math.nan
+    work: float = math.nan
+    stiffness: float = math.nan
+    play: float = math.nan
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +63,10 @@ class Capture:
     point: int
     number: int
     time: float
-    trace: Trace
+    trace: Trace | None
+    """None on a slide with gauges alone."""
+    curve: WorkCurve | None = None
+    """None on a slide without gauges."""
 
 
 class History:
@@ -95,8 +105,8 @@ class History:
     def capture(self, alarm: int) -> Capture | None:
         for (text,) in self._select("SELECT stroke FROM captures WHERE alarm = ?", (alarm,)):
             stroke = json.loads(text)
-            trace = Trace(*(np.array(stroke["trace"][field.name], dtype=float) for field in fields(Trace)))
-            return Capture(stroke["slide"], stroke["point"], stroke["number"], stroke["time"], trace)
+            trace, curve = _arrays(Trace, stroke.get("trace")), _arrays(WorkCurve, stroke.get("curve"))
+            return Capture(stroke["slide"], stroke["point"], stroke["number"], stroke["time"], trace, curve)
         return None
 
     def _page(
@@ -121,6 +131,10 @@ class History:
             return []
         with closing(connect(self.folder)) as connection:
             return connection.execute(query, arguments).fetchall()
+
+
+def _arrays(kind: type[_Binned], stored: dict[str, list[float]] | None) -> _Binned | None:
+    return kind(*(np.array(stored[field.name], dtype=float) for field in fields(kind))) if stored else None
 
 
 def _number(value: float | None) -> float:

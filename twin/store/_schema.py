@@ -30,6 +30,11 @@ CREATE TABLE captures (alarm INTEGER PRIMARY KEY, stroke TEXT NOT NULL);
 _VERSION_2 = """
 ALTER TABLE strokes ADD COLUMN detectable_shift REAL;
 ALTER TABLE strokes ADD COLUMN reason TEXT;
+ALTER TABLE strokes ADD COLUMN peak_force REAL;
+ALTER TABLE strokes ADD COLUMN reverse_force REAL;
+ALTER TABLE strokes ADD COLUMN work REAL;
+ALTER TABLE strokes ADD COLUMN stiffness REAL;
+ALTER TABLE strokes ADD COLUMN play REAL;
 """
 _MIGRATIONS = (_VERSION_1, _VERSION_2)
 VERSION = len(_MIGRATIONS)

@@ -10,6 +10,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from twin.core import AlarmEvent, Change, Results, Stroke, Verdict
 from twin.errors import InputError
 from twin.store._schema import STATE_FILE, connect
@@ -19,7 +21,7 @@ from twin.text import printable
 _MOST_WAITING = 100_000  # rows; bounds the memory while the disk is slow or full
 _MOST_CAPTURES = 2000  # alarms whose stroke is kept; bounds the file's size
 _LAST_BINS = 8  # a tenth of a trace; at speed, single bins are empty though no sample is missing
-_STROKE = f"INSERT INTO strokes VALUES (NULL{', ?' * 14})"
+_STROKE = f"INSERT INTO strokes VALUES (NULL{', ?' * 19})"
 _JOURNAL = f"INSERT INTO journal VALUES (NULL{', ?' * 15})"
 _CAPTURE = "INSERT OR REPLACE INTO captures VALUES (?, ?)"
 _STATE = "INSERT OR REPLACE INTO state VALUES (?, ?)"
@@ -98,17 +100,22 @@ class Store:
         cut_short = self._cut_short.pop(stroke.slide, [])
         if not waiting and not cut_short:
             return []
-        due = [event for event in waiting if event.time <= stroke.end and stroke.trace is not None]
+        curve = stroke.curve if stroke.curve and np.isfinite(stroke.curve.force).any() else None
+        binned = {name: each for name, each in (("trace", stroke.trace), ("curve", curve)) if each}
+        due = [event for event in waiting if event.time <= stroke.end and binned]
         del waiting[: len(due)]
-        if stroke.trace is None or not stroke.trace.count[-_LAST_BINS:].any():
+        if not (stroke.trace.count[-_LAST_BINS:].any() if stroke.trace else curve):
             self._cut_short[stroke.slide] = (cut_short + due)[-_MOST_CAPTURES:]
         elif stroke.verdict is Verdict.BAD:
             due += cut_short
-        if not due or stroke.trace is None:
+        if not due or not binned:
             return []
-        trace = {field.name: getattr(stroke.trace, field.name).tolist() for field in fields(stroke.trace)}
+        arrays = {
+            name: {field.name: getattr(each, field.name).tolist() for field in fields(each)}
+            for name, each in binned.items()
+        }
         head = {"slide": stroke.slide, "point": stroke.point, "number": stroke.number}
-        text = json.dumps(head | {"time": stroke.time + wall_offset, "trace": trace})
+        text = json.dumps(head | {"time": stroke.time + wall_offset} | arrays)
         return [(_CAPTURE, (event.alarm.id, text)) for event in due]
 
     def _queue(self, rows: list[_Row], **changed: object) -> None:
@@ -201,6 +208,7 @@ def _stroke_row(stroke: Stroke, wall_offset: float) -> _Row:
         *(stroke.speed, stroke.forming_speed, stroke.dead_centre, stroke.dead_centre_deviation),
         *(stroke.dead_centre_angle, stroke.peak, stroke.rms, stroke.detectable_shift),
         stroke.reason and str(stroke.reason),
+        *(stroke.peak_force, stroke.reverse_force, stroke.work, stroke.stiffness, stroke.play),
     )
 
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from twin.gateway.web._metrics import OF_THE_PROCESS, PREFIX, families_of_a_press
-from twin.values import OF_DEVICE, OF_PRESS, OF_SLIDE, OF_STROKE
+from twin.values import OF_DEVICE, OF_GAUGE, OF_PRESS, OF_SLIDE, OF_STROKE
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGES = [DOCS / "opcua.md", DOCS / "metrics.md"]
@@ -16,6 +16,7 @@ def current(page):
     tables = {
         "press": _variables("<press>.", OF_PRESS),
         "slide": _variables("<press>.Slide<n>.", OF_SLIDE),
+        "gauge": _variables("<press>.Slide<n>.Gauge<g>.", OF_GAUGE),
         "stroke": _variables("<press>.Slide<n>.LastStroke.", OF_STROKE),
         "device": _variables("<press>.Devices.<device>.", OF_DEVICE),
         "metrics of a press": _metrics(families_of_a_press()),

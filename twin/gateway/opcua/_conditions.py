@@ -15,7 +15,7 @@ from twin.gateway.opcua._quantities import Ids, Kind
 from twin.gateway.opcua.stack import Event, Stack, Tag
 from twin.messages import Update
 from twin.settings import Press
-from twin.values import MM, RPM
+from twin.values import KN, MM, RPM
 
 _LIMITED = {
     AlarmKind.DEVIATION: MM,
@@ -23,16 +23,19 @@ _LIMITED = {
     AlarmKind.DRIFT: MM,
     AlarmKind.OVERSPEED: RPM,
     AlarmKind.UNDERSPEED: RPM,
+    AlarmKind.TONNAGE: KN,
 }
+# Metal Forming's condition classes, by their numbers in its namespace.
+_POSITION_OUT_OF_RANGE, _PROCESS_FORCE_EXCEEDED, _FORMING_PROCESS = 1017, 1009, 1023
+_FORCE_CLASSES = {AlarmKind.TONNAGE: _PROCESS_FORCE_EXCEEDED, AlarmKind.FORCE: _FORMING_PROCESS}
 _SEVERITY = {Level.ALARM: 800, Level.WARNING: 400}
 
 
 class Conditions:
-    def __init__(
-        self, stack: Stack, press: Press, root: ua.NodeId, out_of_range: ua.NodeId, command: Command
-    ) -> None:
+    def __init__(self, stack: Stack, press: Press, root: ua.NodeId, forming: int, command: Command) -> None:
+        """`forming` is the index of Metal Forming's namespace."""
         self._stack, self._space, self._press, self._root = stack, stack.space, press, root
-        self._out_of_range, self._command = out_of_range, command
+        self._forming, self._command = forming, command
         self._folder = self._space.add(root, "Alarms", Ids.FolderType)
         self._shown: dict[Condition, Alarm] = {}
         self._tags = {condition: self._instantiate(condition) for condition in conditions_of(press)}
@@ -91,26 +94,31 @@ class Conditions:
     def _limits(self, alarm: Alarm) -> dict[str, ua.Variant]:
         if alarm.kind not in _LIMITED:
             return {}
-        monitor, twice = self._press.monitor, 2 if alarm.level is Level.ALARM else 1
-        settings = (
-            monitor.tolerance,
-            monitor.warning,
-            monitor.drift_size / 2,
-            monitor.overspeed,
-            monitor.underspeed,
-        )
-        limit = (alarm.limit or dict(zip(_LIMITED, settings, strict=True))[alarm.kind] or 0.0) * _LIMITED[
-            alarm.kind
-        ].per_si
-        limits = (
-            {"High" * twice: limit, "Low" * twice: -limit} if alarm.slide else {_side(alarm) * twice: limit}
-        )
-        fields = {f"{name}Limit": ua.Variant(value) for name, value in limits.items()}
+        twice, per_si = 2 if alarm.level is Level.ALARM else 1, _LIMITED[alarm.kind].per_si
+        fields = {
+            f"{side * twice}Limit": ua.Variant(limit * per_si) for side, limit in self._sides(alarm).items()
+        }
         state = _side(alarm) * twice
         state_id = ua.NodeId(getattr(Ids, f"ExclusiveLimitStateMachineType_{state}"))
         fields["LimitState/CurrentState"] = ua.Variant(ua.LocalizedText(state) if alarm.active else None)
         fields["LimitState/CurrentState/Id"] = ua.Variant(state_id if alarm.active else None)
         return fields
+
+    def _sides(self, alarm: Alarm) -> dict[str, float]:
+        """The limit on the high side, the low side or both."""
+        monitor = self._press.monitor
+        if alarm.kind is AlarmKind.TONNAGE:
+            rated = self._press.rated.get(alarm.slide or 0, 0.0)
+            return {"High": rated, "Low": -monitor.reverse_force * rated}
+        settings = {
+            AlarmKind.DEVIATION: monitor.tolerance,
+            AlarmKind.DEVIATION_WARNING: monitor.warning,
+            AlarmKind.DRIFT: monitor.drift_size / 2,
+            AlarmKind.OVERSPEED: monitor.overspeed,
+            AlarmKind.UNDERSPEED: monitor.underspeed,
+        }
+        limit = alarm.limit or settings[alarm.kind] or 0.0
+        return {"High": limit, "Low": -limit} if alarm.slide else {_side(alarm): limit}
 
     def _change(self, alarm: Alarm, time: float, user: str = "", comment: str = "") -> None:
         event, node = self.event(alarm, time, user, comment), self._node(alarm.condition)
@@ -173,14 +181,15 @@ class Conditions:
     def _input(self, condition: Condition) -> ua.NodeId:
         if condition.kind not in _LIMITED:
             return ua.NodeId()
-        return self._space.id(
-            f"{self._source(condition).Identifier}.{'Deviation' if condition.slide else 'Shaft.Speed'}"
-        )
+        name = {MM: "Deviation", KN: "Force", RPM: "Shaft.Speed"}[_LIMITED[condition.kind]]
+        return self._space.id(f"{self._source(condition).Identifier}.{name}")
 
     def _class(self, condition: Condition) -> ua.NodeId:
         if condition.kind is AlarmKind.NOT_JUDGING:  # the measuring is at fault; nothing is known of the part
             return ua.NodeId(Ids.SystemConditionClassType)
-        return self._out_of_range if condition.slide else ua.NodeId(Ids.ProcessConditionClassType)
+        if not condition.slide:
+            return ua.NodeId(Ids.ProcessConditionClassType)
+        return ua.NodeId(_FORCE_CLASSES.get(condition.kind, _POSITION_OUT_OF_RANGE), self._forming)
 
     def _type(self, condition: Condition) -> ua.NodeId:
         return ua.NodeId(

@@ -12,10 +12,10 @@ from asyncua import Server, ua
 from asyncua.ua.ua_binary import variant_to_binary
 
 from twin.core import Snapshot, Status, Stroke
-from twin.gateway.opcua._quantities import Ids, Kind, engineering_units
+from twin.gateway.opcua._quantities import STATUS_CODES, Ids, Kind, engineering_units
 from twin.gateway.opcua.stack import Space, Tag
 from twin.settings import Press
-from twin.values import MM
+from twin.values import KN, MM, Unit
 
 # In the order in which they build on each other.
 _NODE_SETS = ["di", "ia", "machinery", "irdi", "padim", "machinery_processvalues"]
@@ -80,6 +80,9 @@ class FormingMachine:
             self._setpoints["Touch"] = press.law.dead_centre + press.forming_stroke
             self._touch_angle = press.law.offset_at_height(press.forming_stroke)
         self._positions = {slide: self._working_unit(slide) for slide in range(1, press.law.slides + 1)}
+        self._forces, self._stroke_forces = {}, {}
+        for slide, rated in press.rated.items():
+            self._forces[slide], self._stroke_forces[slide] = self._force_values(slide, rated)
         units = ["MachineTool", *(f"Slide{slide}" for slide in self._positions)]
         self._states = [
             [
@@ -91,6 +94,10 @@ class FormingMachine:
         self._shown: object = None
 
     def show(self, snapshot: Snapshot, time: float) -> None:
+        for slide, tag in self._forces.items():
+            values = snapshot.slides[slide - 1]
+            measured_at = time if values.force_status else time + values.force_time - snapshot.time
+            tag.set(values.force * KN.per_si, measured_at, STATUS_CODES[values.force_status])
         known, running = snapshot.shaft.speed_status is Status.GOOD, snapshot.shaft.running
         if (
             state := (known, running, snapshot.set_up, snapshot.job)
@@ -110,22 +117,26 @@ class FormingMachine:
 
     def show_stroke(self, stroke: Stroke, time: float) -> None:
         measured = dict.fromkeys(self._setpoints, np.nan) | {"BDC": stroke.dead_centre}
-        if (trace := stroke.trace) is not None and stroke.verdict != "not-judged":
+        if (trace := stroke.trace) is not None and trace.count.any() and stroke.verdict != "not-judged":
             residual, seen = trace.expected + trace.deviation, trace.count > 0
             measured["TDC"] = self._law.rest + residual[seen][trace.model[seen].argmax()]
             if "Touch" in measured:
                 measured["Touch"] = self._setpoints["Touch"] + np.interp(
                     self._touch_angle, trace.angle[seen], residual[seen]
                 )
-        for name, (signal, cyclic) in self._positions[stroke.slide].items():
-            value, status = (
-                float(measured[name]) * 1e3,
-                ua.StatusCodes.BadNoData if np.isnan(measured[name]) else 0,
-            )
-            signal.set(value, time, status)
-            cyclic.set(
-                partial(self._cyclic_value, value, self._setpoints[name] * 1e3, stroke.number), time, status
-            )
+        for name, tags in self._positions[stroke.slide].items():
+            position, setpoint = float(measured[name]) * MM.per_si, self._setpoints[name] * MM.per_si
+            self._show_cyclic(tags, position, setpoint, stroke.number, time)
+        forces = {"PeakForce": stroke.peak_force, "ReverseForce": stroke.reverse_force}
+        for name, tags in self._stroke_forces.get(stroke.slide, {}).items():
+            self._show_cyclic(tags, forces[name] * KN.per_si, np.nan, stroke.number, time)  # no setpoint
+
+    def _show_cyclic(
+        self, tags: tuple[Tag, Tag], value: float, setpoint: float, count: int, time: float
+    ) -> None:
+        (signal, cyclic), status = tags, ua.StatusCodes.BadNoData if np.isnan(value) else 0
+        signal.set(value, time, status)
+        cyclic.set(partial(self._cyclic_value, value, setpoint, count), time, status)
 
     def _cyclic_value(self, value: float, setpoint: float, count: int) -> ua.ExtensionObject:
         """CyclicProcessValueDataType, which asyncua cannot encode: its two numbers are Variants."""
@@ -143,23 +154,32 @@ class FormingMachine:
             self._setpoints,
         )
         space.write(self._node(f"{unit}.Name"), ua.Variant(f"Slide {slide}"))
-        tags = {}
-        for name in self._setpoints:
-            path, span = (
-                f"{unit}.FormingPositions.{name}",
-                ua.Range(self._law.dead_centre * 1e3, self._law.rest * 1e3),
-            )
-            space.write(self._node(f"{path}.SignalTag"), ua.Variant(name))
-            space.write(self._node(f"{path}.AnalogSignal.EngineeringUnits"), engineering_units(MM))
-            space.write(self._node(f"{path}.AnalogSignal.EURange"), ua.Variant(span))
-            signal = space.bind(
-                self._node(f"{path}.AnalogSignal"), Tag(Kind.Double, span=span.High - span.Low)
-            )
-            cyclic = space.bind(
-                self._node(f"{path}.CyclicProcessValue"), Tag(Kind.ExtensionObject, stream=True)
-            )
-            tags[name] = (signal, cyclic)
-        return tags
+        span = self._law.dead_centre, self._law.rest
+        return {name: self._cyclic(f"{unit}.FormingPositions.{name}", MM, span) for name in self._setpoints}
+
+    def _force_values(self, slide: int, rated: float) -> tuple[Tag, dict[str, tuple[Tag, Tag]]]:
+        """The working unit's process value of the present force, and its cyclic ones of each stroke."""
+        unit, span = f"Monitoring.Slide{slide}", (0.0, rated)
+        cyclic_type, plain_type = self._space.lineage(ua.NodeId(1007, self._companions.forming))[:2]
+        self._space.instantiate(self._node(unit), "Force", plain_type)
+        of_stroke = {}
+        for name in ("PeakForce", "ReverseForce"):
+            self._space.instantiate(self._node(unit), name, cyclic_type)
+            of_stroke[name] = self._cyclic(f"{unit}.{name}", KN, span)
+        return self._signal(f"{unit}.Force", KN, span), of_stroke
+
+    def _cyclic(self, path: str, unit: Unit, span: tuple[float, float]) -> tuple[Tag, Tag]:
+        structure = Tag(Kind.ExtensionObject, stream=True)
+        return self._signal(path, unit, span), self._space.bind(
+            self._node(f"{path}.CyclicProcessValue"), structure
+        )
+
+    def _signal(self, path: str, unit: Unit, span: tuple[float, float]) -> Tag:
+        space, (low, high) = self._space, (end * unit.per_si for end in span)
+        space.write(self._node(f"{path}.SignalTag"), ua.Variant(path.rpartition(".")[2]))
+        space.write(self._node(f"{path}.AnalogSignal.EngineeringUnits"), engineering_units(unit))
+        space.write(self._node(f"{path}.AnalogSignal.EURange"), ua.Variant(ua.Range(low, high)))
+        return space.bind(self._node(f"{path}.AnalogSignal"), Tag(Kind.Double, span=high - low))
 
     def _states_of(self, machine: ua.NodeId) -> dict[str, list[ua.Variant]]:
         """The name, id and number of each state that a state machine's type declares."""

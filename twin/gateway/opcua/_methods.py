@@ -15,7 +15,9 @@ from twin.gateway.opcua.stack import Stack
 Command = Callable[[messages.Command, str], Awaitable[str]]
 _Method = tuple[Callable[..., messages.Command], dict[str, ua.VariantType]]
 
-_SI_PER_SIZE = {"gain": 0.01, "brake-wear": 0.01, "corrupt-bytes": 0.01}
+_SI_PER_SIZE = dict.fromkeys(
+    ("gain", "brake-wear", "corrupt-bytes", "missing-part", "tool-break", "material"), 0.01
+)
 _SI_PER_SIZE |= {"encoder-slip": pi / 180, "encoder-eccentricity": pi / 180}
 
 

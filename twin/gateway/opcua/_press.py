@@ -35,7 +35,7 @@ class PressNodes:
         self._scalars = Scalars(space, press, root)
         self._streams = Streams(space, press, root)
         self._strokes = Strokes(space, press, root)
-        self._conditions = Conditions(stack, press, root, ua.NodeId(1017, companions.forming), self._command)
+        self._conditions = Conditions(stack, press, root, companions.forming, self._command)
         self._answer = variable(
             space, root, "LastAnswer", Kind.String, "To the last method call, also a refusal"
         )

@@ -36,7 +36,8 @@ def reader(value: Value[Subject]) -> Callable[[Subject], Any]:
 
 
 def engineering_units(unit: Unit) -> ua.Variant:
-    number, text = int.from_bytes(unit.code.encode()), ua.LocalizedText(unit.symbol)
+    """OPC UA numbers a unit that has no code -1."""
+    number, text = int.from_bytes(unit.code.encode()) or -1, ua.LocalizedText(unit.symbol)
     return ua.Variant(ua.EUInformation("http://www.opcfoundation.org/UA/units/un/cefact", number, text, text))
 
 

@@ -11,11 +11,11 @@ from twin.gateway.opcua._quantities import NO_DATA, STATUS_CODES, Ids, Kind, rea
 from twin.gateway.opcua.stack import Space, Tag
 from twin.messages import Update
 from twin.settings import Press
-from twin.values import OF_DEVICE, OF_PRESS, OF_SLIDE, Source, Subject, Value, slide_views
+from twin.values import OF_DEVICE, OF_GAUGE, OF_PRESS, OF_SLIDE, Source, Subject, Value, slide_views
 
 
 class _Variables(Generic[Subject]):
-    """Those of one press, slide or device. Status and time are worked out once for each source."""
+    """Those of one press, slide, gauge or device. Status and time are worked out once for each source."""
 
     def __init__(self, space: Space, node: ua.NodeId, values: Iterable[Value[Subject]], press: Press) -> None:
         self._tags: dict[Source[Subject] | None, list[tuple[Callable[[Subject], Any], Tag]]] = {}
@@ -39,11 +39,14 @@ class _Variables(Generic[Subject]):
 class Scalars:
     def __init__(self, space: Space, press: Press, root: ua.NodeId) -> None:
         self._press, self._of_press = press, _Variables(space, root, OF_PRESS, press)
-        self._slides = []
+        self._slides, self._gauges = [], {}
         for number in range(1, press.law.slides + 1):
             node = space.add(root, f"Slide{number}", EventNotifier=5)
             space.refer(root, Ids.HasNotifier, node)
             self._slides.append(_Variables(space, node, OF_SLIDE, press))
+            for channel in press.gauges_of(number):  # by number, since a name is the user's to change
+                gauge = space.add(node, f"Gauge{channel.gauge}")
+                self._gauges[number, channel.gauge] = _Variables(space, gauge, OF_GAUGE, press)
         cams, devices = (space.add(root, folder, Ids.FolderType) for folder in ("Cams", "Devices"))
         self._cams = [variable(space, cams, cam.name, Kind.Boolean, "A cam window") for cam in press.cams]
         self._devices = {}
@@ -57,6 +60,8 @@ class Scalars:
         self._of_press.show(update, now, offset)
         for slide, view in zip(self._slides, slide_views(self._press, snapshot, last_strokes), strict=True):
             slide.show(view, now, offset)
+            for gauge in view.gauge_views():
+                self._gauges[view.values.slide, gauge.number].show(gauge, now, offset)
         for tag, on in zip(self._cams, snapshot.cams, strict=True):
             tag.set(on, shaft.time + offset, STATUS_CODES[shaft.angle_status])
         carriers = {channel: device for device in update.devices for channel in device.channels}

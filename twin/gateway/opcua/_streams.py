@@ -12,12 +12,20 @@ from asyncua import ua
 
 from drivers import ENCODER, Channel
 from kinematics import Floats, Motion
-from twin.core import ShaftTrack, SlideTrack, Stroke
+from twin.core import ForceTrack, ShaftTrack, SlideTrack, Stroke
 from twin.gateway.opcua._quantities import Ids, Kind
 from twin.gateway.opcua.stack import Space, Tag, ticks
 from twin.messages import Update
 from twin.settings import Press
-from twin.values import OF_SENSOR_SAMPLE, OF_SHAFT_SAMPLE, OF_TRACE, Subject, Value
+from twin.values import (
+    OF_FORCE_CURVE,
+    OF_FORCE_SAMPLE,
+    OF_SENSOR_SAMPLE,
+    OF_SHAFT_SAMPLE,
+    OF_TRACE,
+    Subject,
+    Value,
+)
 
 _BLOCK = {"SequenceNumber": Kind.UInt64, "FirstSample": Kind.UInt64, "StartTime": Kind.DateTime}
 _STROKE = {"StrokeNumber": Kind.UInt64, "Point": Kind.UInt64, "DeadCentreTime": Kind.DateTime}
@@ -26,6 +34,8 @@ _STRUCTURES = {
     "MotionBlock": (_BLOCK, ("Offsets", "Position", "Velocity", "Acceleration")),
     "MeasurementBlock": (_BLOCK, ("Offsets", *(value.node for value in OF_SENSOR_SAMPLE if value.node))),
     "StrokeTrace": (_STROKE, tuple(value.node for value in OF_TRACE if value.node)),
+    "ForceBlock": (_BLOCK, ("Offsets", *(value.node for value in OF_FORCE_SAMPLE if value.node))),
+    "ForceCurve": (_STROKE, tuple(value.node for value in OF_FORCE_CURVE if value.node)),
 }
 _NOTHING = np.empty(0)
 # Each array is a Variant: node-opcua takes that whole, but awaits every element of a plain array field.
@@ -79,6 +89,8 @@ class Streams:
             n: self._stream(slides[n], "Measurements", "MeasurementBlock") for n in press.sensors
         }
         self._traces = {n: self._stream(slides[n], "Trace", "StrokeTrace") for n in press.sensors}
+        self._forces = {n: self._stream(slides[n], "Forces", "ForceBlock") for n in press.rated}
+        self._curves = {n: self._stream(slides[n], "ForceCurve", "ForceCurve") for n in press.rated}
 
     def show(self, update: Update) -> None:
         shaft, now = update.results.shaft, update.results.until + update.wall_offset
@@ -95,10 +107,15 @@ class Streams:
         tracks = {track.slide: track for track in update.results.slides}
         for slide, tag in self._measurements.items():
             tag.set(partial(self._measurement_block, update, slide, tracks.get(slide)), now)
+        forces = {track.slide: track for track in update.results.forces}
+        for slide, tag in self._forces.items():
+            tag.set(partial(self._force_block, update, slide, forces.get(slide)), now)
         for stroke in update.results.strokes:
+            time = stroke.time + update.wall_offset
             if stroke.trace is not None:
-                time = stroke.time + update.wall_offset
                 self._traces[stroke.slide].set(partial(self._trace, stroke, time), time)
+            if stroke.curve is not None and stroke.slide in self._curves:
+                self._curves[stroke.slide].set(partial(self._force_curve, stroke, time), time)
 
     def _stream(self, parent: ua.NodeId, name: str, structure: str) -> Tag:
         about = ua.LocalizedText(
@@ -130,12 +147,16 @@ class Streams:
         columns = _arrays(OF_SENSOR_SAMPLE, track) if track else ()
         return self._block("MeasurementBlock", update, Channel.sensor(slide), track, *columns)
 
+    def _force_block(self, update: Update, slide: int, track: ForceTrack | None) -> ua.ExtensionObject:
+        columns = _arrays(OF_FORCE_SAMPLE, track) if track else ()
+        return self._block("ForceBlock", update, Channel.force(slide), track, *columns)
+
     def _block(
         self,
         name: str,
         update: Update,
         channel: Channel,
-        track: ShaftTrack | SlideTrack | None,
+        track: ShaftTrack | SlideTrack | ForceTrack | None,
         *columns: Floats,
     ) -> ua.ExtensionObject:
         start = track.time[0] if track else update.results.until
@@ -148,6 +169,11 @@ class Streams:
         assert stroke.trace is not None
         arrays = _arrays(OF_TRACE, stroke.trace)
         return self._encoded("StrokeTrace", stroke.number, stroke.point, time, arrays)
+
+    def _force_curve(self, stroke: Stroke, time: float) -> ua.ExtensionObject:
+        assert stroke.curve is not None
+        arrays = _arrays(OF_FORCE_CURVE, stroke.curve)
+        return self._encoded("ForceCurve", stroke.number, stroke.point, time, arrays)
 
     def _encoded(
         self, name: str, one: int, other: int, time: float, arrays: tuple[Floats, ...]

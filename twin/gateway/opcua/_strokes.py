@@ -10,7 +10,7 @@ from twin.gateway.opcua._quantities import NO_DATA, Ids, Kind, engineering_units
 from twin.gateway.opcua.stack import Event, Space
 from twin.settings import Press
 from twin.store import StrokeRow
-from twin.values import MM, OF_STROKE, Value
+from twin.values import KN, MM, OF_STROKE, Value
 
 
 def declare_stroke_event(space: Space, cyclic_event: ua.NodeId) -> None:
@@ -37,8 +37,11 @@ class Strokes:
         self.stored = [value for value in self._values if value.name in kept]
         """The values that have a history."""
         self.last: dict[int, Stroke] = {}
-        (dead_centre,) = (value for value in self._values if value.name == "dead_centre")
-        self._range = ua.Variant(ua.Range(*(end * MM.per_si for end in dead_centre.span(press))))
+        self._by_force = press.rated.keys() - press.sensors.keys()
+        self._ranges = {
+            value.node: ua.Variant(ua.Range(*(end * value.scale for end in value.span(press))))
+            for value in self._values
+        }
         self._tags = {}
         for slide in range(1, press.law.slides + 1):
             node = space.add(self.slide_node(slide), "LastStroke")
@@ -59,14 +62,16 @@ class Strokes:
         values = self._values if isinstance(stroke, Stroke) else self.stored
         results = {value.node: variant(value, stroke) for value in values}
         source = self.slide_node(stroke.slide)
+        by_force = stroke.slide in self._by_force
+        signal, unit, tag = ("PeakForce", KN, "PeakForce") if by_force else ("DeadCentre", MM, "BDC")
         results |= {
             "EventId": ua.Variant(f"{source.Identifier}@{stroke.number}@{time:.2f}".encode()),
             "Slide": ua.Variant(stroke.slide, Kind.UInt16),
             "CycleCount": ua.Variant(stroke.number % 2**32, Kind.UInt32),
-            "CurrentProcessValue/AnalogSignal": results["DeadCentre"],
-            "CurrentProcessValue/AnalogSignal/EngineeringUnits": engineering_units(MM),
-            "CurrentProcessValue/AnalogSignal/EURange": self._range,
-            "CurrentProcessValue/SignalTag": ua.Variant("BDC"),
+            "CurrentProcessValue/AnalogSignal": results[signal],
+            "CurrentProcessValue/AnalogSignal/EngineeringUnits": engineering_units(unit),
+            "CurrentProcessValue/AnalogSignal/EURange": self._ranges[signal],
+            "CurrentProcessValue/SignalTag": ua.Variant(tag),
         }
         message = f"slide {stroke.slide}: stroke {stroke.number} {stroke.verdict}"
         message += f": {stroke.reason.text}" if stroke.reason else ""

@@ -1,5 +1,6 @@
 """Prometheus metrics, worked out when scraped. A value that is not known to be good has no series."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -10,12 +11,12 @@ from prometheus_client.registry import Collector
 
 from drivers import Channel
 from twin.channels import naming
-from twin.core import Snapshot, conditions_of
+from twin.core import Change, Condition, Kind, Level, Snapshot, conditions_of
 from twin.gateway._hub import Hub, PressView
 from twin.gateway.web._recent import Recent
 from twin.messages import Update
 from twin.settings import Press
-from twin.values import OF_DEVICE, OF_PRESS, OF_SLIDE, OF_STROKE, Subject, Value, slide_views
+from twin.values import OF_DEVICE, OF_GAUGE, OF_PRESS, OF_SLIDE, OF_STROKE, Subject, Value, slide_views
 
 PREFIX = "hypotwin_"
 _LAG_BUCKETS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0)
@@ -54,6 +55,7 @@ def families_of_a_press() -> dict[str, Family]:
     groups: list[tuple[str, list[str], Sequence[Value[Any]]]] = [
         ("", [], OF_PRESS),
         ("slide_", ["slide"], OF_SLIDE),
+        ("gauge_", ["slide", "gauge"], OF_GAUGE),
         ("stroke_", ["slide"], OF_STROKE),
         ("device_", ["device"], OF_DEVICE),
     ]
@@ -95,11 +97,14 @@ class Metrics(Collector):
             registry=self.registry,
         )
         self._lag = {name: lag.labels(name) for name in hub.presses}
-        hub.subscribe(self._note_lag)
+        self._raised: Counter[tuple[str, Condition, Level]] = Counter()
+        hub.subscribe(self._note)
 
-    def _note_lag(self, _: PressView, update: Update | None) -> None:
+    def _note(self, _: PressView, update: Update | None) -> None:
         if update is not None:
             self._lag[update.press].observe(update.health.loop_lag)
+            raised = (event.alarm for event in update.results.events if event.change is Change.RAISED)
+            self._raised.update((update.press, alarm.condition, alarm.level) for alarm in raised)
 
     def collect(self) -> Iterator[Metric]:
         metrics = {}
@@ -131,6 +136,8 @@ class Metrics(Collector):
         last = {slide: recent[-1] for slide, recent in self._recent.strokes[update.press].items() if recent}
         for slide in slide_views(view.press, update.snapshot, last):
             yield from _declared("slide_", OF_SLIDE, slide, slide=slide.values.slide)
+            for gauge in slide.gauge_views():
+                yield from _declared("gauge_", OF_GAUGE, gauge, slide=slide.values.slide, gauge=gauge.number)
             if slide.last_stroke is not None:
                 yield from _declared("stroke_", OF_STROKE, slide.last_stroke, slide=slide.values.slide)
         for device in update.devices:
@@ -140,17 +147,20 @@ class Metrics(Collector):
         yield from self._alarms(view.press, update.snapshot)
 
     def _alarms(self, press: Press, snapshot: Snapshot) -> Iterator[Sample]:
-        active = [alarm.condition for alarm in snapshot.alarms if alarm.active]
+        active = [(alarm.condition, alarm.level) for alarm in snapshot.alarms if alarm.active]
+        possible = [(condition, condition.kind.level) for condition in conditions_of(press)]
+        if press.monitor.jump is not None:
+            possible += [(condition, Level.ALARM) for condition, _ in possible if condition.kind is Kind.JUMP]
         # Every possible condition has a series from the start, so that its first rise shows in increase().
-        for condition in dict.fromkeys([*conditions_of(press), *active]):
+        for condition, level in dict.fromkeys([*possible, *active]):
             labels: dict[str, object] = {
                 "kind": condition.kind,
-                "level": condition.kind.level,
+                "level": level,
                 "slide": condition.slide,
                 "device": condition.device,
             }
-            yield "alarm_active", condition in active, labels
-            yield "alarms_total", self._recent.raised[press.name][condition], labels
+            yield "alarm_active", (condition, level) in active, labels
+            yield "alarms_total", self._raised[press.name, condition, level], labels
         largest = {(f.cause, f.slide, f.point): f.effect for f in reversed(snapshot.findings)}
         for (cause, slide, point), effect in largest.items():
             yield "finding_effect_meters", effect, {"cause": cause, "slide": slide, "point": point}

@@ -75,5 +75,5 @@ def _capture(history: History, request: web.Request) -> object:
         "point": capture.point,
         "number": capture.number,
         "time_s": _json.number(capture.time),
-        "trace": _json.trace(capture.trace),
+        "trace": capture.trace and _json.trace(capture.trace),
     }

@@ -36,6 +36,7 @@ def _blind_spots(view: PressView) -> list[str]:
     snapshot = view.latest.snapshot
     statuses = {"the shaft's angle": snapshot.shaft.angle_status}
     statuses |= {f"slide {slide.slide}'s sensor": slide.measured_status for slide in snapshot.slides}
+    statuses |= {f"slide {slide.slide}'s force": slide.force_status for slide in snapshot.slides}
     unjudged = [a.message for a in snapshot.alarms if a.active and a.kind is Kind.NOT_JUDGING]
     return unjudged + [
         f"{what} is {status.name.lower()}"
