@@ -8,6 +8,7 @@ from twin.settings import load_press, load_site, parse_press
 from twin.units import quantity
 
 DEMO = DEMO_PRESS.read_text()
+GAUGE = '[[force]]\nslide = 1\nrated = "80 tf"\n'
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,13 @@ def test_what_is_no_such_quantity_is_refused(text, unit):
         ("slide = 4", "slide = 5", ["sensor[4].slide", "1 to 4"]),
         ("slide = 4", "slide = 3", ["sensor[4].slide", "already"]),
         ("slide = 4", 'slide = 4\nzeroo = "1 mm"', ["sensor[4].zeroo", "'zero'"]),
+        ("[monitor]", "[[force]]\nslide = 1\n[monitor]", ["force[1].rated", "missing"]),
+        ("[monitor]", GAUGE.replace("80 tf", "80 t") + "[monitor]", ["force[1].rated", "not a force"]),
+        ("[monitor]", GAUGE.replace("= 1", "= 5") + "[monitor]", ["force[1].slide", "1 to 4"]),
+        ("[monitor]", GAUGE * 9 + "[monitor]", ["force[9].slide", "8 gauges"]),
+        ("[monitor]", f'{GAUGE}name = "a"\n{GAUGE}name = "A"\n[monitor]', ["force[2].name", "taken"]),
+        ("[monitor]", f'{GAUGE}driver = "amt21"\n[monitor]', ["force[1].driver", "[encoder]"]),
+        ("slide = 4", 'slide = 4\ndriver = "gsv8"', ["sensor[4].driver", "under [[force]]"]),
         ("direction = 1", "direction = 2", ["encoder.direction", "1 or -1"]),
         ("[monitor]", "[monitors]", ["monitors", "did you mean 'monitor'"]),
         ('"0.05 mm"', '"-1 mm"', ["monitor.tolerance", "greater than 0"]),

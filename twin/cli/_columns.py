@@ -3,6 +3,7 @@
 import functools
 import inspect
 import math
+import re
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
@@ -48,11 +49,18 @@ def _columns(
     time: Annotated[str | None, _option("COL", "The time's column: its header, or a number from 1.")] = None,
     angle: Annotated[str | None, _option("COL", "The encoder's column.")] = None,
     slide: Annotated[list[str] | None, _option("N=COL", "Slide N's column. Repeat for each slide.")] = None,
+    force: Annotated[
+        list[str] | None,
+        _option("N=COL", "The column of slide N's gauge. With several: N.2=COL or N.NAME=COL."),
+    ] = None,
     time_unit: Annotated[str | None, _option("UNIT", "s, ms, us, or one tick, such as '0.1 ms'.")] = None,
     angle_unit: Annotated[str | None, _option("UNIT", "deg, rad or turn.")] = None,
     counts_per_turn: Annotated[float | None, _option("N", "The angle is in counts, N to a turn.")] = None,
     slide_unit: Annotated[
         list[str] | None, _option("[N=]UNIT", "mm, um, in, or what 1 stands for, such as '0.1 um'.")
+    ] = None,
+    force_unit: Annotated[
+        list[str] | None, _option("[N=]UNIT", "N, kN, MN, tf, ton_force, or what 1 stands for.")
     ] = None,
     sample_rate: Annotated[str | None, _option("RATE", "Such as '2 kHz', in place of a time column.")] = None,
     decimal: Annotated[DecimalMark | None, _option("point|comma", "The decimal mark.")] = None,
@@ -64,10 +72,6 @@ def _columns(
         raise InputError(f"--counts-per-turn: must be 1 or more, not {counts_per_turn:g}")
     if time and sample_rate:
         raise InputError("give either --time or --sample-rate, not both")
-    units: dict[int | None, str] = {}
-    for unit in (unit for unit in slide_unit or () if "=" not in unit):
-        units[None] = unit
-    units.update(_by_slide("--slide-unit", [unit for unit in slide_unit or () if "=" in unit], "mm").items())
     return Columns(
         time=time,
         angle=angle,
@@ -75,11 +79,27 @@ def _columns(
         time_unit=time_unit,
         angle_unit=angle_unit,
         counts_per_turn=counts_per_turn,
-        slide_units=units,
+        slide_units=_units("--slide-unit", slide_unit or [], "mm"),
         sample_rate=flag_quantity("--sample-rate", sample_rate, "Hz", positive=True) if sample_rate else None,
         decimal=None if decimal is None else ".,"[decimal is DecimalMark.COMMA],
         encoding=encoding,
+        forces=tuple(map(_gauge_and_column, force or ())),
+        force_units=_units("--force-unit", force_unit or [], "kN"),
     )
+
+
+def _units(flag: str, entries: list[str], example: str) -> dict[int | None, str]:
+    units: dict[int | None, str] = {}
+    for unit in (unit for unit in entries if "=" not in unit):
+        units[None] = unit
+    units.update(_by_slide(flag, [unit for unit in entries if "=" in unit], example).items())
+    return units
+
+
+def _gauge_and_column(entry: str) -> tuple[str, str]:
+    if not (found := re.fullmatch(r"\s*(\d{1,8}(?:\.[^=]+)?)\s*=(.*\S.*)", entry)):
+        raise InputError(f"--force: write the slide's number first, as in 1=COL or 1.2=COL, not {entry!r}")
+    return found[1], found[2]
 
 
 def _by_slide(flag: str, entries: list[str], example: str) -> dict[int, str]:

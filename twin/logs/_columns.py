@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from drivers import ENCODER, Channel
+from twin.channels import naming
 from twin.errors import InputError
+from twin.logs._gauges import columns_for, given_gauges, holds_force
 from twin.settings import Press
 from twin.text.tables import COUNTS, Column, Content, Layout, factor_of, listed, plain, roles
 from twin.units import quantity
@@ -15,8 +17,9 @@ _UNIT_FLAGS = {
     "s": "--time-unit s, ms or us (or one tick's length, such as '0.1 ms')",
     "rad": "--angle-unit deg, rad or turn, or --counts-per-turn N",
     "m": "--slide-unit mm, um or in (or what 1 stands for, such as '0.1 um')",
+    "N": "--force-unit N, kN, MN, tf or ton_force (or what 1 stands for, such as '0.1 kN')",
 }
-_KINDS = {"s": "time", "rad": "angle", "m": "length"}
+_KINDS = {"s": "time", "rad": "angle", "m": "length", "N": "force"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ class Columns:
     """Rows a second, in place of a time column."""
     decimal: str | None = None
     encoding: str | None = None
+    forces: Sequence[tuple[str, str]] = ()
+    """Gauges, such as "1", "1.2" or "1.left", each with its column."""
+    force_units: Mapping[int | None, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,14 +60,16 @@ Timing = Scaled | tuple[float, float]
 
 
 def choose_channels(layout: Layout, press: Press, given: Columns) -> tuple[dict[Channel, Scaled], list[str]]:
-    """The column of each channel, and notes on sensors that have none."""
+    """The column of each channel, and notes on sensors and gauges that have none."""
     for slide in given.slides:
         if not 1 <= slide <= press.law.slides:
             raise InputError(f"--slide: {press.source} has no slide {slide}; use 1 to {press.law.slides}")
     found = {slide: _named(layout, name, f"--slide {slide}") for slide, name in given.slides.items()}
+    named = given_gauges(press, given.forces)
+    gauges = {channel: _named(layout, name, f"--force {channel.slide}") for channel, name in named.items()}
     angle = _named(layout, given.angle, "--angle") if given.angle else None
     time = _named(layout, given.time, "--time") if given.time else None
-    taken = [column for column in (*found.values(), angle, time) if column]
+    taken = [column for column in (*found.values(), *gauges.values(), angle, time) if column]
     for column in taken:
         if taken.count(column) > 1:
             raise InputError(f"{layout.file.path}: column {column} is given for two things")
@@ -73,12 +81,17 @@ def choose_channels(layout: Layout, press: Press, given: Columns) -> tuple[dict[
         and column.index not in layout.header.clocks
     ]
     angle = angle or _angle(layout, free)
-    free = [column for column in free if column != angle and not roles.is_other(column.name)]
-    notes = _add_slides(layout, press, free, found)
+    free = [column for column in free if column != angle]
+    forces = list(filter(holds_force, free))
+    free = [column for column in free if column not in forces and not roles.is_other(column.name)]
+    notes = _add_slides(layout, press, free, found) + _add_gauges(layout, press, forces, gauges)
     channels = {ENCODER: _scaled_angle(layout, angle, given)}
     for slide, column in sorted(found.items()):
         unit = given.slide_units.get(slide, given.slide_units.get(None))
         channels[Channel.sensor(slide)] = _scaled(layout, column, "m", unit, "--slide-unit")
+    for channel in (channel for channel in press.gauges if channel in gauges):
+        unit = given.force_units.get(channel.slide, given.force_units.get(None))
+        channels[channel] = _scaled(layout, gauges[channel], "N", unit, "--force-unit")
     return channels, notes
 
 
@@ -169,24 +182,62 @@ def _add_slides(layout: Layout, press: Press, free: list[Column], found: dict[in
         or roles.says_only(re.sub(r"\d", " ", column.name), roles.SLIDE | roles.POSITION)
     ]
     expected = [*press.sensors] or [*range(1, press.law.slides + 1)]
+    by_force, unused = press.rated.keys() - press.sensors.keys(), []
     for slide in range(1, press.law.slides + 1):
         numbers = (slide, None) if expected == [slide] else (slide,)
         candidates = [column for column in named if roles.slide_number(column.name) in numbers]
         candidates = [column for column in candidates if column in lengths] or candidates
-        if candidates and slide not in found:
+        if candidates and slide not in found and slide in by_force:
+            unused.append(
+                f"Column {listed(candidates)} is not used, since slide {slide} has gauges and no [[sensor]]; "
+                f"add one, or give --slide {slide}=COL."
+            )
+        elif candidates and slide not in found:
             found[slide] = _only(layout, candidates, f"position of slide {slide}", f"--slide {slide}=COL")
     spare = [column for column in free if column in (*lengths, *named) and column not in found.values()]
-    if spare and not found:
+    if spare and not found and (press.sensors or not by_force):
         raise InputError(
             f"{layout.file.path}: which slide is in column {listed(spare)}? "
             f"Say so with --slide {expected[0]}=COL"
         )
     hint = f" (not used: column {listed(spare)})" if spare else ""
-    return [
-        f"Slide {slide} has no column and is left out; name one with --slide {slide}=COL{hint}."
+    whose = "'s sensor"
+    return unused + [
+        f"Slide {slide}{whose * (slide in press.rated)} has no column and is left out; "
+        f"name one with --slide {slide}=COL{hint}."
         for slide in press.sensors
         if slide not in found
     ]
+
+
+def _add_gauges(
+    layout: Layout, press: Press, forces: list[Column], found: dict[Channel, Column]
+) -> list[str]:
+    """A slide's gauges are read all or not at all: a part of their sum would hide an overload."""
+    for channel in (channel for channel in press.gauges if channel not in found):
+        free = [column for column in forces if column not in found.values()]
+        if candidates := columns_for(press, channel, free):
+            found[channel] = _only(
+                layout, candidates, f"force of {channel.name}", _force_flag(press, channel)
+            )
+    notes = []
+    for slide in press.rated:
+        if missing := [channel for channel in press.gauges_of(slide) if channel not in found]:
+            notes.append(
+                f"{missing[0].name.capitalize()} has no column, so that slide's force is not judged; "
+                f"name one with {_force_flag(press, missing[0])}."
+            )
+            for channel in press.gauges_of(slide):
+                found.pop(channel, None)
+    spare = [column for column in forces if column not in found.values()]
+    if spare and (notes or any(factor_of(column.unit, "N") for column in spare)):
+        mend = ". To judge it, add a [[force]] table with its `slide` and `rated` force to the press file"
+        notes.append(f"The force in column {listed(spare)} is not used{'' if notes else mend}.")
+    return notes
+
+
+def _force_flag(press: Press, channel: Channel) -> str:
+    return f"--{naming(channel, press.channels).column}=COL"
 
 
 def _scaled_angle(layout: Layout, column: Column, given: Columns) -> Scaled:

@@ -39,7 +39,7 @@ class Log(ABC):
 
     path: Path
     press: Press
-    """The press given, with a sensor for just those slides that have data."""
+    """The press given, with just those sensors and gauges that have data."""
     quality: DataQuality
     """Of the latest reading."""
     date: datetime | None

@@ -38,7 +38,18 @@ class RecordedLog(Log):
                 if slide not in recorded
             ]
             sensors = {slide: mounting for slide, mounting in self.press.sensors.items() if slide in recorded}
-            self.press = replace(self.press, sensors=sensors)
+            others = [
+                n for n in self.press.rated if len(self.press.gauges_of(n)) != len(start.press.gauges_of(n))
+            ]
+            self._notes += [
+                f"Slide {slide} had {len(start.press.gauges_of(slide))} gauge(s) in this recording, "
+                "unlike in the press file, so its force is not judged."
+                for slide in others
+            ]
+            gauges = {
+                channel: its for channel, its in self.press.gauges.items() if channel.slide not in others
+            }
+            self.press = replace(self.press, sensors=sensors, gauges=gauges)
         self._zero = _beginning(first) + first.wall_offset
         self.date = datetime.fromtimestamp(self._zero, UTC)
         self.quality = DataQuality("recording", notes=list(self._notes))

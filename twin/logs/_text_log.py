@@ -38,7 +38,9 @@ class TextLog(Log):
             for slide in slides
             if slide not in press.sensors
         ]
-        self.press = replace(press, sensors={slide: press.sensors.get(slide, Mounting()) for slide in slides})
+        sensors = {slide: press.sensors.get(slide, Mounting()) for slide in slides}
+        gauges = {channel: gauge for channel, gauge in press.gauges.items() if channel in self._channels}
+        self.press = replace(press, sensors=sensors, gauges=gauges)
         self.date, self._shifts = self._origin()
         self.quality = self._summed([])
 

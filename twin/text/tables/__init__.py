@@ -3,7 +3,7 @@
 from twin.text.tables._cells import DAY, Content
 from twin.text.tables._layout import Column, Layout, find_layout, listed
 from twin.text.tables._lines import TextFile
-from twin.text.tables._names import COUNTS, factor_of, plain
+from twin.text.tables._names import COUNTS, factor_of, plain, words
 from twin.text.tables._rows import BLOCK_ROWS, RowCounts, RowReader
 from twin.text.tables._table import read_columns
 
@@ -22,4 +22,5 @@ __all__ = [
     "listed",
     "plain",
     "read_columns",
+    "words",
 ]

@@ -120,7 +120,7 @@ def _named(titles: dict[int, list[str]], first_row: int) -> Header:
         return sum(is_unit(cell) or not split_unit(cell)[0] for cell in cells) * 2 >= len(cells)
 
     def plainness(line: int) -> tuple[int, int]:
-        known = roles.TIME | roles.ANGLE | roles.SLIDE | roles.POSITION
+        known = roles.TIME | roles.ANGLE | roles.SLIDE | roles.POSITION | roles.FORCE
         return sum(roles.mentions(cell, known) for cell in titles[line]), line
 
     if not titles:

@@ -40,6 +40,10 @@ _UNITS = {
     for spellings, factor in factors.items()
     for spelling in spellings.split()
 }
+# A ton may be a mass or any of three forces, so "t" and "ton" are not here.
+_NEWTONS = {"newton": 1.0, "newtons": 1.0, "dan": 10.0, "kn": 1e3, "mn": 1e6}
+_NEWTONS |= {"kgf": 9.80665, "tf": 9806.65, "lbf": 4.4482216152605, "ton_force": 8896.443230521}
+_BY_CASE = {"N": 1.0, "mN": 1e-3}  # "n" is a speed or a count
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{<]\s*([^()\[\]{}<>]*?)\s*[)\]}>]")
 _SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|\s*[/,_\s]\s*|(?=°))([^\s/,_]+)")
 
@@ -55,11 +59,13 @@ def words(name: str) -> list[str]:
 
 
 def is_unit(text: str) -> bool:
-    return plain(text) in _UNITS
+    return plain(text) in _UNITS or factor_of(text, "N") is not None
 
 
 def factor_of(unit: str, si_unit: str) -> float | None:
     """How many `si_unit` one `unit` is; None if it measures something else or is not known."""
+    if si_unit == "N":
+        return _BY_CASE.get(unit.strip()) or _NEWTONS.get(plain(unit))
     if known := _UNITS.get(plain(unit)):
         return known[1] if known[0] == si_unit else None
     return unit_factor(unit, si_unit) if unit and si_unit not in _SPELLINGS else None

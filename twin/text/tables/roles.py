@@ -6,6 +6,8 @@ TIME = {"time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", 
 ANGLE = {"angle", "encoder", "winkel", "kurbelwinkel", "drehwinkel", "drehgeber", "theta", "phi", "angolo"}
 SLIDE = {"slide", "ram", "stössel", "stoessel", "schlitten", "sensor", "laser", "coulisseau"}
 POSITION = {"position", "pos", "displacement", "distance", "travel", "stroke", "weg", "hub", "x", "s"}
+FORCE = {"force", "load", "tonnage", "kraft", "presskraft", "gauge"}
+_OF_A_STROKE = {"peak", "max", "min", "mean", "reverse", "rated"}
 _FILLERS = {"stamp", "elapsed", "relative", "shaft", "crank", "main", "measured", "actual", "act", "value"}
 _OTHER = {
     *("true", "truth", "model", "expected", "set", "setpoint", "target", "command", "cmd", "soll"),
@@ -18,6 +20,10 @@ _OTHER = {
 def is_other(name: str) -> bool:
     """Whether the name is that of something besides a measured time, angle or position."""
     return not _OTHER.isdisjoint(words(name))
+
+
+def is_other_than_force(name: str) -> bool:
+    return mentions(name, _OTHER - FORCE | _OF_A_STROKE)
 
 
 def mentions(name: str, vocabulary: set[str]) -> bool:
