@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from drivers import now
+from drivers import Channel, driver_named, now
 from sim.emulators import Emulator, emulator_for, serve_on_pty, serve_on_tcp
 from tests.conftest import ROOT
 from tests.drivers.bench import options_of
@@ -29,6 +29,15 @@ def test_readings_and_rate_of_a_press_files_device(cli, tmp_path):
     assert (outcome.status, report["errors"], report["details"]["range"]) == (0, 0, "50 mm")
     assert report["rate_hz"] == pytest.approx(2000, rel=0.3)
     assert report["channels"][0]["reading_mm"] == pytest.approx(25)
+
+
+@pytest.mark.parametrize("driver", ["gsv8", "text"])
+def test_a_gauge_is_read_in_kilonewtons(cli, driver):
+    options = {Channel.force(1): driver_named(driver).options(scale=1e-3, rate=500)}  # 0.025 N is sent as 25
+    with serve_on_pty(emulator_for(driver, options, Still()), now) as served:
+        keys = ["--driver", driver, "--set", "scale=2 kN", "--set", "rate=500 Hz"]
+        (report,) = cli("probe", served.port, *keys, "--duration", "1s", "--json").json
+    assert report["channels"][0]["reading_kn"] == pytest.approx(50)
 
 
 def test_raw_registers_help_with_a_wrong_address(cli):

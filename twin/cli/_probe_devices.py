@@ -1,11 +1,13 @@
 """The devices that `probe` is to read, from its flags or from a press file."""
 
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 from drivers import ENCODER, Channel, Quantity, driver_names
 from twin.errors import InputError
 from twin.settings import Device, Wiring, devices_of, find_driver, load_press
+from twin.units import quantity
 
 
 def devices_to_probe(
@@ -22,9 +24,20 @@ def devices_to_probe(
     if driver is None:
         raise InputError(f"--driver: missing; use one of {', '.join(driver_names())}")
     table = dict(map(_key_and_value, keys))
-    is_encoder = Quantity.ANGLE in find_driver(driver, "--driver").measures and "scale" not in table
-    wiring = Wiring(ENCODER if is_encoder else Channel.sensor(1), driver, driver, port, table, ())
+    wiring = Wiring(_channel(driver, table), driver, driver, port, table, ())
     return list(devices_of([wiring], "--set"))
+
+
+def _channel(driver: str, table: dict[str, object]) -> Channel:
+    """What the device is taken to measure. A general-purpose driver's `scale` tells."""
+    measures = find_driver(driver, "--driver").measures
+    if Quantity.ANGLE in measures and "scale" not in table:
+        return ENCODER
+    if Quantity.FORCE in measures:
+        with suppress(ValueError):
+            quantity(table.get("scale"), "N")
+            return Channel.force(1)
+    return Channel.force(1) if set(measures) == {Quantity.FORCE} else Channel.sensor(1)
 
 
 def _key_and_value(text: str) -> tuple[str, object]:

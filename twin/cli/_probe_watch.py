@@ -59,14 +59,14 @@ class _Probe:
         unit, factor = naming(channel).unit, naming(channel).per_si
         low, high = self._ranges.get(block.channel, (math.nan, math.nan))
         quality = "stale" if now() - block.time[-1] > 0.5 else Quality(block.quality[-1]).name.lower()
-        reading = block.value[-1] if quality in ("good", "unreferenced") else math.nan
+        reading = block.value[-1] if quality in ("good", "unreferenced", "saturated") else math.nan
         return {
             "name": naming(channel).label,
             "unit": unit,
             "slide": channel.slide,
-            f"reading_{unit}": float(reading * factor),
-            f"least_{unit}": float(low * factor),
-            f"most_{unit}": float(high * factor),
+            f"reading_{unit.lower()}": float(reading * factor),
+            f"least_{unit.lower()}": float(low * factor),
+            f"most_{unit.lower()}": float(high * factor),
             "quality": quality,
             "time_sigma_ms": float(np.median(block.time_sigma) * 1e3),
         }
@@ -102,7 +102,7 @@ def _shown(report: Report) -> RenderableType:
     ]
     for channel in report["channels"]:
         name, unit = channel["name"], channel["unit"]
-        values = (channel[f"{key}_{unit}"] for key in ("reading", "least", "most"))
+        values = (channel[f"{key}_{unit.lower()}"] for key in ("reading", "least", "most"))
         reading, low, high = ("-" if math.isnan(value) else f"{value:.3f}" for value in values)
         lines.append(
             f"  {name}: {reading} {unit}, {channel['quality']}; seen {low} to {high}; "
