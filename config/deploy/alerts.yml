@@ -51,6 +51,15 @@ groups:
         annotations:
           summary: "Press {{ $labels.press }} runs, but most strokes of slide {{ $labels.slide }} are not judged"
 
+      - alert: HypotwinOnlyOverloadWatched
+        expr: |
+          hypotwin_slide_overload_only == 1
+          and ignoring (slide) avg_over_time(hypotwin_running[15m]) > 0.1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Press {{ $labels.press }} runs with no job taught, so slide {{ $labels.slide }} is watched only for overload"
+
       - alert: HypotwinDeviceFlapping
         expr: increase(hypotwin_device_reconnects_total[15m]) > 3
         labels: {severity: warning}

@@ -53,6 +53,22 @@ tests:
           - exp_labels: {severity: warning, press: p, slide: "2"}
             exp_annotations: {summary: "Press p runs, but most strokes of slide 2 are not judged"}
 
+  - name: gauges alone and no job, on a press that runs
+    interval: 1m
+    input_series:
+      - {series: 'hypotwin_running{press="p"}', values: 1+0x70}
+      - {series: 'hypotwin_slide_overload_only{press="p",slide="1"}', values: 1+0x70}
+      - {series: 'hypotwin_slide_overload_only{press="p",slide="2"}', values: 0+0x70}
+      - {series: 'hypotwin_running{press="idle"}', values: 0+0x70}
+      - {series: 'hypotwin_slide_overload_only{press="idle",slide="1"}', values: 1+0x70}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: HypotwinOnlyOverloadWatched, exp_alerts: []}
+      - eval_time: 65m
+        alertname: HypotwinOnlyOverloadWatched
+        exp_alerts:
+          - exp_labels: {severity: warning, press: p, slide: "1"}
+            exp_annotations: {summary: "Press p runs with no job taught, so slide 1 is watched only for overload"}
+
   - name: a silent monitor
     interval: 1m
     input_series:
