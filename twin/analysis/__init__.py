@@ -3,8 +3,20 @@
 from twin.analysis._alarms import AlarmRecord
 from twin.analysis._analysis import Analysis, Outcome
 from twin.analysis._export import export_table
+from twin.analysis._forces import ForceSummary
 from twin.analysis._json import to_json
 from twin.analysis._replay import Replay
 from twin.analysis._slides import SlideSummary
+from twin.analysis._tallies import Trend
 
-__all__ = ["AlarmRecord", "Analysis", "Outcome", "Replay", "SlideSummary", "export_table", "to_json"]
+__all__ = [
+    "AlarmRecord",
+    "Analysis",
+    "ForceSummary",
+    "Outcome",
+    "Replay",
+    "SlideSummary",
+    "Trend",
+    "export_table",
+    "to_json",
+]

@@ -6,10 +6,13 @@ from datetime import datetime, timedelta
 from enum import StrEnum
 
 from twin.analysis._alarms import MOST_LISTED, AlarmHistory
+from twin.analysis._forces import ForceSummary
 from twin.analysis._judge import Judge, Step
 from twin.analysis._slides import SlideSummary
 from twin.core import Baseline, Kind, Level, Reason, Status
 from twin.logs import Log
+from twin.settings import Press
+from twin.values import KN, MM, OVERLOAD_ONLY
 
 _FEW_REPEATS = 10  # so many can come from a hiccup of the logger
 REASONS = {
@@ -32,9 +35,8 @@ class Analysis:
 
     def __init__(self, log: Log, baseline: Baseline | None = None, *, curves: bool = False) -> None:
         self.log, self.press = log, log.press
-        self._slides = {
-            slide: SlideSummary(slide, self.press.monitor.tolerance) for slide in self.press.sensors
-        }
+        self._slides: dict[int, SlideSummary] = {}
+        self._watch(self.press)
         self.alarms = AlarmHistory()
         self.start, self.end = math.inf, -math.inf
         self._strokes, self._speeds = 0, 0.0
@@ -50,18 +52,31 @@ class Analysis:
             if count > _FEW_REPEATS
         ]
 
+    def _watch(self, press: Press) -> None:
+        """A sensor or a gauge may also come with a later run."""
+        for slide in press.watched:
+            if slide not in self._slides:
+                self._slides[slide] = SlideSummary(slide, self.press.monitor.tolerance)
+            summary = self._slides[slide]
+            summary.has_sensor |= slide in press.sensors
+            if slide in press.rated and summary.force is None:
+                summary.force = ForceSummary(press.rated[slide])
+
     def _add(self, step: Step, curves: bool) -> None:
         results, slides = step.results, self._slides
-        times = [track.time for track in (results.shaft, *results.slides) if track and track.time.size]
+        self._watch(step.press)
+        tracks = results.shaft, *results.slides, *results.forces
+        times = [track.time for track in tracks if track and track.time.size]
         first = min((float(time[0]) for time in times), default=results.until) + step.shift
         if times:
             self.start = min(self.start, first)
             self.end = max(self.end, *(float(time[-1]) + step.shift for time in times))
         self.alarms.add(step, max(first, 0.0))
         for track in results.slides:
-            if track.slide not in slides:  # its sensor came with a later run
-                slides[track.slide] = SlideSummary(track.slide, self.press.monitor.tolerance)
             slides[track.slide].add_track(track)
+        for forces in results.forces:
+            if force := slides[forces.slide].force:
+                force.add_track(forces)
         for alarm in (*step.standing, *(event.alarm for event in results.events)):
             if alarm.kind is Kind.DEVIATION and alarm.slide in slides:
                 slides[alarm.slide].deviated = True
@@ -92,13 +107,18 @@ class Analysis:
     def outcome(self) -> Outcome:
         if self.alarms.counts[Level.ALARM]:
             return Outcome.ALARMS
-        if not any(slide.judged_samples for slide in self.slides):
+        if not any(slide.has_readings for slide in self.slides):
             return Outcome.NOT_JUDGED
         if any(slide.partly_judged for slide in self.slides):
             return Outcome.INCOMPLETE
         if self.alarms.counts[Level.WARNING] or any(slide.bad for slide in self.slides):
             return Outcome.WARNINGS
         return Outcome.PASS
+
+    @property
+    def overload_only(self) -> list[int]:
+        """The slides whose strokes were held against nothing but the ratings."""
+        return [slide.slide for slide in self.slides if not slide.has_sensor and not self.jobs]
 
     @property
     def reasons(self) -> Counter[Reason]:
@@ -116,7 +136,8 @@ class Analysis:
         if self.outcome is Outcome.INCOMPLETE and any(slide.good or slide.bad for slide in self.slides):
             places = _slides([slide.slide for slide in self.slides if slide.partly_judged])
             raised += f", but too few whole strokes of {places} could be judged to call it a pass"
-        return f"{raised}. {self._judged_strokes()}{self._unjudged_strokes()}"
+        scope = f" On {_slides(self.overload_only)}, {OVERLOAD_ONLY}." if self.overload_only else ""
+        return f"{raised}. {self._judged_strokes()}{self._unjudged_strokes()}{scope}"
 
     def remarks(self) -> list[str]:
         """What limits the trust in this result."""
@@ -128,6 +149,11 @@ class Analysis:
                 for status, count in slide.unjudged_samples.items()
                 if status in REASONS and count > total / 200
             ]
+            if slide.force and slide.force.measured_strokes < slide.good + slide.bad:
+                remarks.append(
+                    f"Slide {slide.slide}: the force was measured in only "
+                    f"{slide.force.measured_strokes:,} of {counted(slide.strokes, 'stroke')}."
+                )
             if slide.partly_judged:
                 remarks += [
                     f"Slide {slide.slide}: {count:,} of {counted(slide.strokes, 'stroke')} not judged: "
@@ -155,11 +181,20 @@ class Analysis:
         judged = counted(good + bad, "judged stroke")
         if bad:
             places = _slides([slide.slide for slide in self.slides if slide.bad])
-            return f"{bad:,} of {judged} out of tolerance, on {places}."
+            by_force = any(slide.bad and slide.force for slide in self.slides)
+            return f"{bad:,} of {judged} {'bad' if by_force else 'out of tolerance'}, on {places}."
         if not good:
             return "No stroke could be judged, so this is no pass."
-        shift = max(slide.always_detectable for slide in self.slides if slide.good)
-        return f"{judged}, all good; on each, a dead-centre shift of {shift * 1e3:.3f} mm would have shown."
+        shifts = [slide.always_detectable for slide in self.slides]
+        rises = [slide.force.always_detectable for slide in self.slides if slide.force]
+        changes = []
+        if shifts := list(filter(math.isfinite, shifts)):
+            changes.append(f"a dead-centre shift of {max(shifts) * MM.per_si:.3f} mm")
+        if rises := list(filter(math.isfinite, rises)):
+            changes.append(f"{max(rises) * KN.per_si:,.1f} kN more peak force")
+        return f"{judged}, all good" + (
+            f"; on each, {' or '.join(changes)} would have shown." if changes else "."
+        )
 
     def _unjudged_strokes(self) -> str:
         if not (reasons := self.reasons):

@@ -1,14 +1,17 @@
 """An analysis as plain data, with the unit in each key."""
 
+import math
 from typing import Any
 
 from twin.analysis._alarms import AlarmRecord
 from twin.analysis._analysis import Analysis
+from twin.analysis._forces import TYPICAL, ForceSummary
 from twin.analysis._slides import SlideSummary
 from twin.core import Kind, Level
-from twin.values import RPM
+from twin.values import KN, OF_STROKE, RPM
 
-_OF_LENGTH = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT)
+_OF_LENGTH = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT, Kind.JUMP)
+_OF_FORCE = (Kind.TONNAGE, Kind.FORCE)
 
 
 def to_json(analysis: Analysis) -> dict[str, Any]:
@@ -21,7 +24,7 @@ def to_json(analysis: Analysis) -> dict[str, Any]:
         "duration_s": round(analysis.duration, 6),
         "speed_rpm": round(analysis.speed * RPM.per_si, 3),
         "baselines": analysis.jobs,
-        "slides": [_slide(slide) for slide in analysis.slides],
+        "slides": [_slide(analysis, slide) for slide in analysis.slides],
         "reasons": dict(analysis.reasons.most_common()),
         "alarms": [_alarm(analysis, record) for record in analysis.alarms.of(Level.ALARM)],
         "warnings": [_alarm(analysis, record) for record in analysis.alarms.of(Level.WARNING)],
@@ -35,6 +38,7 @@ def to_json(analysis: Analysis) -> dict[str, Any]:
                 "confidence": round(finding.confidence, 3),
                 "effect_mm": _mm(finding.effect),
                 "text": finding.text,
+                "also": list(finding.also),
             }
             for finding in analysis.findings
         ],
@@ -43,11 +47,15 @@ def to_json(analysis: Analysis) -> dict[str, Any]:
     }
 
 
+def _kn(force: float) -> float:
+    return round(force * KN.per_si, 4)
+
+
 def _mm(length: float) -> float:
     return round(length * 1e3, 6)
 
 
-def _slide(slide: SlideSummary) -> dict[str, Any]:
+def _slide(analysis: Analysis, slide: SlideSummary) -> dict[str, Any]:
     return {
         "slide": slide.slide,
         "strokes": slide.strokes,
@@ -62,6 +70,20 @@ def _slide(slide: SlideSummary) -> dict[str, Any]:
         "conclusive_samples": slide.deviations.samples,
         "judged_samples": slide.judged_samples,
         "unjudged_samples": {status.name.lower(): count for status, count in slide.unjudged_samples.items()},
+        "overload_only": slide.slide in analysis.overload_only,
+    } | _force(slide.force or ForceSummary(math.nan))
+
+
+def _force(force: ForceSummary) -> dict[str, Any]:
+    """Medians over the strokes, under the keys that a stroke's own figures have, and the extremes."""
+    medians = {
+        value.key: value.to_json(force.median(value.name)) for value in OF_STROKE if value.name in TYPICAL
+    }
+    return medians | {
+        "rated_kn": _kn(force.rated),
+        "peak_force_max_kn": _kn(force.largest_peak),
+        "reverse_force_max_kn": _kn(force.largest_reverse),
+        "gauge_peaks_kn": list(map(_kn, force.gauge_peaks)),
     }
 
 
@@ -78,6 +100,8 @@ def _alarm(analysis: Analysis, record: AlarmRecord) -> dict[str, Any]:
         "device": alarm.condition.device,
         "value_mm": _mm(alarm.value) if measured and alarm.value is not None else None,
         "limit_mm": _mm(alarm.limit) if measured and alarm.limit is not None else None,
+        "value_kn": _kn(alarm.value) if alarm.kind in _OF_FORCE and alarm.value is not None else None,
+        "limit_kn": _kn(alarm.limit) if alarm.kind in _OF_FORCE and alarm.limit is not None else None,
         "message": alarm.message,
         "cause": alarm.cause,
     }

@@ -17,6 +17,7 @@ class Step:
     results: Results
     shift: float
     """Add this to any time in the results to put it on the log's axis."""
+    press: Press
     standing: tuple[Alarm, ...] = ()
     """Alarms that were active already when this stretch of a recording began."""
 
@@ -48,9 +49,9 @@ class Judge:
             withdrawn = [i.condition for i in first.instructions if isinstance(i, Report) and not i.active]
             standing = tuple(a for a in core.snapshot().alarms if a.active and a.condition not in withdrawn)
             for batch in chain([first], run.batches):
-                yield Step(core.feed(batch), run.shift, standing)
+                yield Step(core.feed(batch), run.shift, press, standing)
                 standing = ()
-            yield Step(core.finish(), run.shift)
+            yield Step(core.finish(), run.shift, press)
             self.repeated.update({Channel(number): count for number, count in core.repeated_samples.items()})
             for finding in core.findings_seen():
                 key = finding.cause, finding.slide, finding.point

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kinematics import Floats
+from twin.analysis._forces import ForceSummary
+from twin.analysis._tallies import Median, Trend
 from twin.core import Reason, SlideTrack, Status, Stroke, Trace, Verdict
 
-_MOST_POINTS = 400  # of a trend: about as many as a chart can show
 _UNJUDGED_SHARE, _UNJUDGED_AT_THE_ENDS = 0.1, 2
 """What a pass may leave unjudged: a tenth, or the strokes that the log's start and end cut short."""
 
@@ -42,46 +43,6 @@ class Profile:
         return self._sums / np.where(self._count > 0, self._count, np.nan)
 
 
-class _Point(NamedTuple):
-    strokes: int
-    sum_of_times: float
-    sum_of_values: float
-    lowest: float
-    highest: float
-
-    def merged(self, other: "_Point") -> "_Point":
-        return _Point(
-            self.strokes + other.strokes,
-            self.sum_of_times + other.sum_of_times,
-            self.sum_of_values + other.sum_of_values,
-            min(self.lowest, other.lowest),
-            max(self.highest, other.highest),
-        )
-
-
-class Trend:
-    """A value of each stroke. When the points get too many, neighbours are merged."""
-
-    def __init__(self) -> None:
-        self._points: list[_Point] = []
-        self.strokes_per_point = 1
-
-    def add(self, time: float, value: float) -> None:
-        point = _Point(1, time, value, value, value)
-        if self._points and self._points[-1].strokes < self.strokes_per_point:
-            self._points[-1] = self._points[-1].merged(point)
-            return
-        if len(self._points) == _MOST_POINTS:
-            self._points = list(map(_Point.merged, self._points[::2], self._points[1::2]))
-            self.strokes_per_point *= 2
-        self._points.append(point)
-
-    def points(self) -> Floats:
-        """Rows of time, mean, lowest and highest."""
-        count, time, total, lowest, highest = np.reshape(self._points, (-1, len(_Point._fields))).T
-        return np.array([time / count, total / count, lowest, highest])
-
-
 class Deviations(NamedTuple):
     """The totals of some samples."""
 
@@ -102,6 +63,8 @@ class Deviations(NamedTuple):
 class SlideSummary:
     slide: int
     tolerance: float
+    has_sensor: bool = False
+    force: ForceSummary | None = None
     strokes: int = 0
     good: int = 0
     bad: int = 0
@@ -123,11 +86,15 @@ class SlideSummary:
     _all: Deviations = field(default_factory=Deviations)
     _ordinary: Deviations = field(default_factory=Deviations)
     _far_off: Deviations = field(default_factory=Deviations)
-    _detectable: Counter[float] = field(default_factory=Counter)
+    _detectable: Median = field(default_factory=Median)
 
     @property
     def not_judged(self) -> int:
         return self.strokes - self.good - self.bad
+
+    @property
+    def has_readings(self) -> bool:
+        return bool(self.judged_samples or (self.force and self.force.samples[Status.GOOD]))
 
     @property
     def partly_judged(self) -> bool:
@@ -162,11 +129,7 @@ class SlideSummary:
     @property
     def detectable(self) -> float:
         """The median detectable shift of the strokes whose dead centre was measured."""
-        if not self._detectable:
-            return math.nan
-        shifts, counts = np.transpose(sorted(self._detectable.items()))
-        middle = [np.cumsum(counts).searchsorted(counts.sum() / 2, side) for side in ("left", "right")]
-        return float(shifts[middle].mean())
+        return self._detectable.value
 
     def add_track(self, track: SlideTrack) -> None:
         self.judged_samples += track.status.size
@@ -189,16 +152,19 @@ class SlideSummary:
         self.strokes += 1
         self.good += stroke.verdict is Verdict.GOOD
         self.bad += stroke.verdict is Verdict.BAD
-        if math.isfinite(shift := stroke.detectable_shift):
-            self._detectable[float(f"{shift:.3e}")] += 1  # four digits keep the tally small
+        self._detectable.add(stroke.detectable_shift)
+        if self.force is not None:
+            self.force.add_stroke(stroke)
         if stroke.reason is not None:
             self.reasons[stroke.reason] += 1
         elif math.isfinite(size := abs(stroke.dead_centre_deviation)):
             self.dead_centre_largest = max(size, self.dead_centre_largest)  # in this order, NaN loses
         if stroke.verdict is Verdict.GOOD:
-            self.always_detectable = max(shift, self.always_detectable)
+            self.always_detectable = float(np.fmax(stroke.detectable_shift, self.always_detectable))
 
     def add_curves(self, stroke: Stroke, shift: float) -> None:
+        if self.force is not None:
+            self.force.add_curves(stroke, shift)
         if (trace := stroke.trace) is not None:
             if stroke.blow not in self.profiles:
                 self.profiles[stroke.blow] = Profile(trace)

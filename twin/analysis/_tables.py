@@ -1,8 +1,8 @@
 """The tables that can be exported from a log, a block of rows at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,13 +11,14 @@ from drivers import Channel, Quality, Samples
 from kinematics import Floats
 from twin.analysis._judge import Judge
 from twin.channels import naming
-from twin.core import Baseline
+from twin.core import Baseline, ForceTrack, Results, SlideTrack
 from twin.logs import Log
-from twin.values import OF_ALARM_EVENT, OF_SENSOR_SAMPLE, OF_STROKE, Subject, Value
+from twin.values import KN, OF_ALARM_EVENT, OF_FORCE_SAMPLE, OF_SENSOR_SAMPLE, OF_STROKE, Subject, Value
 
 Block = dict[str, NDArray[Any]]
 """Columns by header. What is not known is NaN."""
 
+_Track = TypeVar("_Track", SlideTrack, ForceTrack)
 _TYPES: dict[str, type] = {"Double": np.float64, "Boolean": np.bool_, "String": np.str_}
 
 
@@ -45,19 +46,29 @@ def _wide(held: dict[Channel, Floats], until: float) -> Block:
     time = np.unique(np.concatenate([rows[0] for rows in due.values()]))
     table = {"time (s)": time}
     for channel, rows in due.items():
-        column = table[naming(channel).header] = np.full(time.size, np.nan)
+        column = table[naming(channel, due).header] = np.full(time.size, np.nan)
         column[time.searchsorted(rows[0])] = rows[1]
     return table
 
 
 def deviations(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
     """The monitor's view of each slide sample."""
-    yield {"time (s)": np.empty(0), "slide": np.empty(0, np.int64)} | _columns(OF_SENSOR_SAMPLE, [])
-    for step in Judge(log, baseline).steps():
+    return _of_tracks(Judge(log, baseline), OF_SENSOR_SAMPLE, lambda results: results.slides)
+
+
+def forces(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
+    return _of_tracks(Judge(log, baseline), OF_FORCE_SAMPLE, lambda results: results.forces)
+
+
+def _of_tracks(
+    judge: Judge, values: list[Value[_Track]], tracks: Callable[[Results], list[_Track]]
+) -> Iterator[Block]:
+    yield {"time (s)": np.empty(0), "slide": np.empty(0, np.int64)} | _columns(values, [])
+    for step in judge.steps():
         parts = [
             {"time (s)": track.time + step.shift, "slide": np.full(track.time.size, track.slide)}
-            | {value.header: _column(value, value.read(track)) for value in OF_SENSOR_SAMPLE}
-            for track in step.results.slides
+            | {value.header: _column(value, value.read(track)) for value in values}
+            for track in tracks(step.results)
         ]
         if parts:
             whole = {header: np.concatenate([part[header] for part in parts]) for header in parts[0]}
@@ -66,10 +77,16 @@ def deviations(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
 
 
 def strokes(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
+    most_gauges = max((channel.gauge or 0 for channel in log.press.gauges), default=0)
     for step in Judge(log, baseline).steps():
         rows = step.results.strokes
+        peaks = {
+            f"gauge {rank + 1} peak ({KN.plain})": KN.per_si
+            * np.array([row.gauge_peaks[rank] if rank < len(row.gauge_peaks) else np.nan for row in rows])
+            for rank in range(most_gauges)
+        }
         times, slides = np.array([row.time for row in rows]), np.array([row.slide for row in rows], np.int64)
-        yield {"time (s)": times + step.shift, "slide": slides} | _columns(OF_STROKE, rows)
+        yield {"time (s)": times + step.shift, "slide": slides} | _columns(OF_STROKE, rows) | peaks
 
 
 def alarms(log: Log, baseline: Baseline | None = None) -> Iterator[Block]:
@@ -92,4 +109,4 @@ def _column(value: Value[Any], cells: ArrayLike) -> NDArray[Any]:
     return column * value.scale if value.quantity.unit else column
 
 
-TABLES = {table.__name__: table for table in (samples, deviations, strokes, alarms)}
+TABLES = {table.__name__: table for table in (samples, deviations, forces, strokes, alarms)}

@@ -1,6 +1,7 @@
 """`hypotwin analyze`: the monitor on a log or a recording."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,8 @@ from twin.cli._common import ALARMS_FOUND, JsonOption, console, print_json
 from twin.errors import InputError
 
 if TYPE_CHECKING:
+    from rich.table import Table
+
     from twin.analysis import Analysis
     from twin.core import Baseline
     from twin.logs import Columns, Log
@@ -59,28 +62,51 @@ def exit_by(analysis: "Analysis") -> None:
         raise typer.Exit(ALARMS_FOUND)
 
 
-def _show(analysis: "Analysis") -> None:
+def _tables(analysis: "Analysis") -> Iterator["Table"]:
+    """The strokes with the sensors' figures, and then the gauges'."""
+    lengths = ("detects\n(mm)", "dead centre\nmax (mm)", "rms\n(mm)", "max\n(mm)")
+    strokes, forces = [], []
+    for slide in analysis.slides:
+        counts = {"slide": slide.slide, "strokes": slide.strokes, "good": slide.good, "bad": slide.bad}
+        row = {heading: f"{n:,}" for heading, n in (counts | {"not\njudged": slide.not_judged}).items()}
+        figures = (f"{x * 1e3:.4f}" if math.isfinite(x) else "-" * slide.has_sensor for x in slide.figures)
+        strokes.append(row | dict(zip(lengths, figures, strict=True)))
+        if slide.force is not None:
+            cells = {heading.replace(" ", "\n", 1): cell for heading, cell in slide.force.figures().items()}
+            forces.append({"slide": str(slide.slide)} | cells)
+    return map(_table, filter(None, (strokes, forces)))
+
+
+def _table(rows: list[dict[str, str]]) -> "Table":
+    """Without the columns that are empty."""
     from rich.table import Table
 
+    table, headings = (
+        Table(box=None, collapse_padding=len(rows[0]) > 9),
+        [h for h in rows[0] if any(row[h] for row in rows)],
+    )
+    for heading in headings:
+        table.add_column(heading, justify="right")
+    for row in rows:
+        table.add_row(*(row[heading] or "-" for heading in headings))
+    return table
+
+
+def _show(analysis: "Analysis") -> None:
     from twin.analysis import Outcome
     from twin.core import Level
 
     out = console()
     facts = [f"{analysis.duration:,.1f} s"]
     facts += [f"{analysis.speed * 30 / math.pi:.0f} rpm at dead centre"] * math.isfinite(analysis.speed)
-    facts += [f"tolerance {analysis.press.monitor.tolerance * 1e3:g} mm"]
+    facts += [f"tolerance {analysis.press.monitor.tolerance * 1e3:g} mm"] * any(
+        slide.has_sensor for slide in analysis.slides
+    )
     facts += [f"baseline {job}" for job in analysis.jobs]
     out.print(f"{analysis.press.name}: {analysis.log.path.name} ({', '.join(facts)})", style="bold")
     for name, column in analysis.log.quality.columns.items():
         out.print(f"  {name}: {column}", style="dim")
-    table = Table(box=None)
-    lengths = ("detects\n(mm)", "dead centre\nmax (mm)", "rms\n(mm)", "max\n(mm)")
-    for header in ("slide", "strokes", "good", "bad", "not\njudged", *lengths):
-        table.add_column(header, justify="right")
-    for slide in analysis.slides:
-        counts = (f"{n:,}" for n in (slide.slide, slide.strokes, slide.good, slide.bad, slide.not_judged))
-        table.add_row(*counts, *(f"{x * 1e3:.4f}" if math.isfinite(x) else "-" for x in slide.figures))
-    if analysis.slides:
+    for table in _tables(analysis):
         out.print("", table)
     sections = {"Findings": [finding.text for finding in analysis.findings]}
     for level in (Level.ALARM, Level.WARNING):

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 class Table(StrEnum):
     SAMPLES = "samples"
     DEVIATIONS = "deviations"
+    FORCES = "forces"
     STROKES = "strokes"
     ALARMS = "alarms"
 
@@ -31,7 +32,7 @@ def export(
     *,
     columns: "Columns",
 ) -> None:
-    """Write a recording's samples, deviations, strokes or alarms as CSV or Parquet."""
+    """Write a recording's samples, deviations, forces, strokes or alarms as CSV or Parquet."""
     from twin.analysis import export_table
 
     log, taught = opened(*press_and_log(files, out), baseline, columns)

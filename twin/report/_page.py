@@ -9,6 +9,7 @@ from drivers import Channel
 from twin.analysis import AlarmRecord, Analysis, Outcome, SlideSummary
 from twin.core import Kind, Level
 from twin.report._charts import slide_chart
+from twin.report._force_charts import force_chart
 from twin.report._html import Html, facts, table, tag
 from twin.values import RPM
 
@@ -30,7 +31,7 @@ def page(analysis: Analysis) -> str:
     """The whole page, for an analysis made with `curves`."""
     style = Html(resources.files("twin.report").joinpath("_style.css").read_text(encoding="utf-8"))
     head = tag("head", _HEAD, tag("title", f"Press report: {analysis.press.name}"), tag("style", style))
-    sections = (_summary, _findings, _slides, _alarms, _curves, _quality)
+    sections = (_summary, _findings, _slides, _alarms, _curves, _forces, _quality)
     footer = (
         f"Made by hypotwin {metadata.version('hypotwin')} on {datetime.now():%Y-%m-%d}. "
         "hypotwin is a monitor, not a safety device; this report does not release a press for production."
@@ -52,10 +53,13 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
     judged = any(slide.good or slide.bad for slide in analysis.slides)
     if outcome is Outcome.INCOMPLETE and analysis.reasons and not judged:
         outcome = Outcome.NOT_JUDGED
-    headline = tag("strong", _HEADLINES[outcome])
+    with_sensors = [slide for slide in analysis.slides if slide.has_sensor]
+    by_ratings = outcome is Outcome.PASS and analysis.overload_only and not with_sensors
+    headline = tag("strong", "No overload" if by_ratings else _HEADLINES[outcome])
     yield tag("div", headline, *(tag("p", line) for line in lines), style=f"verdict {outcome}")
     start = analysis.date_of(analysis.start)
     duration = analysis.duration
+    untaught = "the rated force" if analysis.overload_only and not with_sensors else "the drawn geometry"
     values = {
         "Machine": " ".join(press.identity.values()),
         "Start": f"{start:%Y-%m-%d %H:%M:%S %Z}" if start else "",
@@ -63,9 +67,9 @@ def _summary(analysis: Analysis) -> Iterator[Html]:
         if duration < 120
         else str(timedelta(seconds=round(min(duration, 1e12)))),
         "Speed at dead centre": f"{analysis.speed * RPM.per_si:.0f} rpm" * math.isfinite(analysis.speed),
-        "Tolerance": f"± {press.monitor.tolerance * 1e3:g} mm",
-        "Detectable shift": _range_mm([slide.detectable for slide in analysis.slides]),
-        "Compared with": f"baseline {', '.join(analysis.jobs)}" if analysis.jobs else "the drawn geometry",
+        "Tolerance": f"± {press.monitor.tolerance * 1e3:g} mm" * bool(with_sensors),
+        "Detectable shift": _range_mm([slide.detectable for slide in with_sensors]) * bool(with_sensors),
+        "Compared with": f"baseline {', '.join(analysis.jobs)}" if analysis.jobs else untaught,
         "Data": analysis.log.path.resolve().name,
     }
     yield facts({name: value for name, value in values.items() if value})
@@ -82,7 +86,7 @@ def _findings(analysis: Analysis) -> Iterator[Html]:
             yield tag("p", "No stroke could be diagnosed.")
         return
     columns = {"Finding": "", "Largest effect (mm)": "number", "Confidence": "number"}
-    rows = [(_sentence(f.text), _mm(f.effect), f"{f.confidence:.0%}") for f in analysis.findings]
+    rows = [(_sentence(f.text), _mm(f.effect or math.nan), f"{f.confidence:.0%}") for f in analysis.findings]
     yield table(columns, rows)
     yield tag(
         "p", "A finding names the fault whose shape fits best. Confirm it on the machine.", style="soft"
@@ -91,7 +95,8 @@ def _findings(analysis: Analysis) -> Iterator[Html]:
 
 def _slides(analysis: Analysis) -> Iterator[Html]:
     yield tag("h2", "Slides")
-    lengths = ("Detectable shift", "Largest at dead centre", "Deviation, rms", "Largest anywhere")
+    lengths = ["Detectable shift", "Largest at dead centre", "Deviation, rms", "Largest anywhere"]
+    lengths *= any(slide.has_sensor for slide in analysis.slides)
     numbers = ("Strokes", "Good", "Bad", "Not judged", *(f"{length} (mm)" for length in lengths))
     measured = {slide.slide: slide for slide in analysis.slides}
     rows = []
@@ -100,7 +105,7 @@ def _slides(analysis: Analysis) -> Iterator[Html]:
             rows.append((str(number), tag("span", "Not measured", style="soft"), *["–"] * len(numbers)))
             continue
         counts = (f"{count:,}" for count in (slide.strokes, slide.good, slide.bad, slide.not_judged))
-        rows.append((str(number), _state(analysis, slide), *counts, *map(_mm, slide.figures)))
+        rows.append((str(number), _state(analysis, slide), *counts, *map(_mm, slide.figures[: len(lengths)])))
     yield table({"Slide": "", "State": ""} | dict.fromkeys(numbers, "number"), rows)
     legend = (
         "The detectable shift is the smallest change of dead centre that would have made a stroke bad, "
@@ -108,7 +113,8 @@ def _slides(analysis: Analysis) -> Iterator[Html]:
         "slide rather than about timing. They include the sensor's noise and the fast parts of the stroke, "
         "where the limit is wider than at dead centre."
     )
-    yield tag("p", legend, style="soft")
+    if lengths:
+        yield tag("p", legend, style="soft")
 
 
 def _state(analysis: Analysis, slide: SlideSummary) -> Html:
@@ -116,12 +122,21 @@ def _state(analysis: Analysis, slide: SlideSummary) -> Html:
     blind = any(alarm.kind is Kind.NOT_JUDGING and alarm.slide in (slide.slide, None) for alarm in alarms)
     levels = {a.level for a in alarms if a.slide == slide.slide and a.kind is not Kind.NOT_JUDGING}
     if slide.bad or Level.ALARM in levels:
-        return tag("span", "Out of tolerance" if slide.bad else "Alarm", style="state bad")
+        return tag(
+            "span",
+            "Out of tolerance"
+            if slide.bad and not slide.force
+            else "Alarm"
+            if Level.ALARM in levels
+            else "Bad strokes",
+            style="state bad",
+        )
     if slide.partly_judged or blind:
         return tag("span", "Partly judged" if slide.good else "Not judged", style="state")
     if levels:
         return tag("span", "Warning", style="state")
-    return tag("span", "Within tolerance", style="state good")
+    by_ratings = slide.slide in analysis.overload_only
+    return tag("span", "No overload" if by_ratings else "Within tolerance", style="state good")
 
 
 def _alarms(analysis: Analysis) -> Iterator[Html]:
@@ -175,6 +190,26 @@ def _curves(analysis: Analysis) -> Iterator[Html]:
     for slide in sorted(slides, key=lambda slide: not slide.bad):
         chart = tag("div", Html(slide_chart(analysis, slide)), style="scroll")
         yield tag("figure", tag("h3", f"Slide {slide.slide} ", _state(analysis, slide)), chart)
+
+
+def _forces(analysis: Analysis) -> Iterator[Html]:
+    if not (slides := [(slide, slide.force) for slide in analysis.slides if slide.force]):
+        return
+    yield tag("h2", "Force")
+    figures = {slide.slide: force.figures() for slide, force in slides}
+    known = [heading for heading in slides[0][1].figures() if any(row[heading] for row in figures.values())]
+    rows = [(str(slide), *(row[heading] or "–" for heading in known)) for slide, row in figures.items()]
+    yield table({"Slide": ""} | dict.fromkeys(map(_sentence, known), "number"), rows)
+    legend = (
+        "Figures are medians over the strokes, unless marked max. A stroke would have been bad with as much "
+        "more peak force as stands under Detects. "
+    )
+    legend += "The envelope is that of the stroke drawn." if analysis.jobs else "No envelope has been taught."
+    yield tag("p", legend, style="soft")
+    for slide, force in slides:
+        if force.profiles:
+            chart = tag("div", Html(force_chart(analysis, slide.slide, force)), style="scroll")
+            yield tag("figure", tag("h3", f"Slide {slide.slide} ", _state(analysis, slide)), chart)
 
 
 def _quality(analysis: Analysis) -> Iterator[Html]:
