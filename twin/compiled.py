@@ -113,7 +113,9 @@ def _cache_folder() -> str:
     """
     here, digest = Path(__file__), hashlib.sha256()
     for source in (here, *sorted(here.parent.glob("core/**/*.py"))):
-        digest.update(source.read_bytes())
+        # The loops take constants from the core's own modules, but none from a stage's plain Python.
+        if b"twin.compiled" in (text := source.read_bytes()) or source.parent.name in ("twin", "core"):
+            digest.update(text)
     places = [
         os.environ.get("NUMBA_CACHE_DIR"),
         here.parent / "__pycache__",

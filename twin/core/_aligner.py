@@ -51,6 +51,6 @@ class Aligner:
                 np.zeros(sensor_rows, dtype=np.int64),
             )
             for span in array(shaft.spans):
-                slide[span.first : span.end] = span.slide
+                slide[span.first : span.end] = 0 if span.rated else span.slide
             taken = (slide > 0) & ~rows["stale"]
             yield Alignment(slide[taken], rows[taken], epoch, float(intake.queues[0].resolution))

@@ -2,15 +2,16 @@
 
 import json
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from kinematics import Floats
 from twin.channels import naming
-from twin.core._carry import Recalibration, carry
-from twin.core._grid import BINS
+from twin.core._carry import Recalibration, carry, carry_loads
+from twin.core._grid import BINS, WorkGrid
+from twin.core._taught_load import TaughtLoad
 from twin.errors import InputError
 from twin.settings import Press
 
@@ -53,10 +54,14 @@ class Baseline:
     slides: dict[int, SlideBaseline]
     remark: str = ""
     """What `carried_to` has to say, if it carried this across a change that matters."""
+    loads: dict[int, tuple[TaughtLoad, ...]] = field(default_factory=dict)
+    """By slide and blow. Gauges that it was taught without are held against their ratings alone."""
 
     def misfit(self, press: Press) -> str | None:
         """Why this baseline cannot be carried to `press`, or None if it can."""
-        if missing := [slide for slide in press.sensors if slide not in self.slides]:
+        if missing := [slide for slide in press.sensors if slide not in self.slides] or [
+            slide for slide in press.rated if slide not in self.slides and slide not in self.loads
+        ]:
             return f"it was taught without slide {missing[0]}"
         most = {
             "zero (mm)": _MOST_HEIGHT * press.law.travel * 1e3,
@@ -85,19 +90,26 @@ class Baseline:
             for key, value in geometry.items()
             if not _same(self.geometry[key], value)
         }
-        if not moved or not press.sensors:
+        if not moved:
             return self
         slides, effect = {}, 0.0
+        turned = press.encoder.direction * math.radians(moved.get("encoder zero (deg)", 0.0))
+        changes = dict.fromkeys(self.loads, Recalibration(0.0, turned, 0.0))
         for slide, mounting in press.sensors.items():
             lag = moved.get(f"slide {slide} latency (ms)", 0.0) - moved.get("encoder latency (ms)", 0.0)
-            change = Recalibration(
+            changes[slide] = change = Recalibration(
                 height=mounting.direction * moved.get(f"slide {slide} zero (mm)", 0.0) * 1e-3,
-                encoder_angle=press.encoder.direction * math.radians(moved.get("encoder zero (deg)", 0.0)),
+                encoder_angle=turned,
                 time=lag * 1e-3,
             )
             old = self.slides[slide]
             slides[slide] = new = carry(old, change, press, slide)
             effect = max(effect, np.abs(new.residual(old.fastest) - old.residual(old.fastest)).max())
+        grid, force_lag = WorkGrid(press), -moved.get("encoder latency (ms)", 0.0) * 1e-3
+        loads = {
+            slide: carry_loads(own, changes[slide], force_lag, press, slide, grid)
+            for slide, own in self.loads.items()
+        }
         # The files cannot tell a better calibration from a device that was moved and zeroed again.
         remark = (
             f"job {self.job!r} was carried across a recalibration: "
@@ -105,15 +117,19 @@ class Baseline:
             + ". If a sensor or the encoder was moved, that will show as a deviation: teach the job again"
         )
         matters = effect > press.monitor.tolerance / 4  # the least that the diagnosis would name
-        return replace(self, geometry=geometry, slides=slides, remark=remark if matters else "")
+        return replace(self, geometry=geometry, slides=slides, loads=loads, remark=remark if matters else "")
 
     def to_json(self) -> str:
         slides = {
-            str(slide): {field.name: getattr(part, field.name).tolist() for field in fields(part)}
+            str(slide): {each.name: getattr(part, each.name).tolist() for each in fields(part)}
             for slide, part in self.slides.items()
         }
         head = {"format": FORMAT, "version": VERSION, "job": self.job, "geometry": self.geometry}
-        return json.dumps(head | {"slides": slides}, separators=(",", ":")) + "\n"
+        loads = {str(slide): [load.to_data() for load in own] for slide, own in self.loads.items()}
+        return (
+            json.dumps(head | {"slides": slides} | ({"loads": loads} if loads else {}), separators=(",", ":"))
+            + "\n"
+        )
 
     @classmethod
     def from_json(cls, text: str, source: object = "baseline") -> "Baseline":
@@ -131,7 +147,13 @@ class Baseline:
                 int(slide): _slide(part, geometry["blows per slide"])
                 for slide, part in data["slides"].items()
             }
-            return cls(str(data["job"]), geometry, slides)
+            loads = {
+                int(slide): tuple(map(TaughtLoad.from_data, own))
+                for slide, own in data.get("loads", {}).items()
+            }
+            if any(len(own) != geometry["blows per slide"] for own in loads.values()):
+                raise ValueError("a blow's load is missing")
+            return cls(str(data["job"]), geometry, slides, loads=loads)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{source}: the baseline is damaged ({error}); teach it again") from None
 
@@ -149,6 +171,8 @@ def geometry_of(press: Press) -> dict[str, Any]:
         "the drive stages": press.drive.transfer(np.arange(1.0, 7.0))[0].tolist(),
     }
     for channel, mounting in press.mountings.items():
+        if channel in press.gauges:
+            continue  # a gauge's zero is found anew in every stroke
         shown = naming(channel)
         geometry[f"{shown.label} zero ({shown.unit})"] = round(mounting.zero * shown.per_si, 6)
         geometry[f"{shown.label} direction"] = mounting.direction
@@ -171,7 +195,7 @@ def _same(taught: Any, present: Any) -> bool:
 
 
 def _slide(data: dict[str, Any], blows: int) -> SlideBaseline:
-    arrays = {field.name: np.array(data[field.name], dtype=np.float64) for field in fields(SlideBaseline)}
+    arrays = {each.name: np.array(data[each.name], dtype=np.float64) for each in fields(SlideBaseline)}
     shapes = {
         "terms": (len(arrays["terms"]), blows, BINS),
         "dead_centre_scatter": (blows,),

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from kinematics import Floats, Integers
-from twin.core._grid import BINS, StrokeGrid
+from twin.core._grid import BINS, StrokeGrid, WorkGrid
+from twin.core._taught_load import TaughtLoad
 from twin.settings import Press
 
 if TYPE_CHECKING:
@@ -58,6 +59,24 @@ def carry(old: "SlideBaseline", change: Recalibration, press: Press, slide: int)
     scatter = old.scatter.take(_locate(grid, former_angle(offsets, speeds))[0]).max(axis=(0, 1))
     new = replace(old, terms=terms, scatter=np.maximum(scatter, misfit / _MISFIT_SIGMAS))
     return replace(new, shape=shape_of(grid, new.residual(new.slowest), new.residual(new.fastest)))
+
+
+def carry_loads(
+    loads: tuple[TaughtLoad, ...],
+    change: Recalibration,
+    force_time: float,
+    press: Press,
+    slide: int,
+    grid: WorkGrid,
+) -> tuple[TaughtLoad, ...]:
+    """Likewise, at the speed and the rate of the drive that hold at dead centre."""
+    turns = _main_shaft_turn(
+        press, np.array([blow.angle for blow in press.law.blows_of(slide)]), change.encoder_angle
+    )
+    return tuple(
+        load.carried(grid, change.height, turn + load.speed * change.time, turn + load.speed * force_time)
+        for load, turn in zip(loads, turns.tolist(), strict=True)
+    )
 
 
 def shape_of(grid: StrokeGrid, slowest: Floats, fastest: Floats) -> Floats:

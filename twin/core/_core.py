@@ -1,7 +1,6 @@
 """The core: takes batches of samples, and passes them through the stages a window of time at a time."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,11 +23,12 @@ from twin.core._inputs import (
 from twin.core._latest import cam_states, shaft_values, slide_values
 from twin.core._results import Finding, Results, Verdict
 from twin.core._snapshot import Counters, Snapshot
-from twin.core._tracks import merged, shaft_track, slide_tracks
+from twin.core._tracks import force_tracks, merged, shaft_track, slide_tracks
 from twin.core.comparison import Comparison, TurnFinder
-from twin.core.diagnosis import Diagnosis
+from twin.core.diagnosis import Findings, Slide
 from twin.core.intake import Intake
-from twin.core.judgement import AlarmList, BlindWatch, DeviceWatch, RotationWatch, SlideWatch
+from twin.core.judgement import AlarmList, BlindWatch, DeviceWatch, LoadWatch, RotationWatch, SlideWatch
+from twin.core.load import Cause
 from twin.core.shaft import KNOTS_AT_ONCE, Shaft
 from twin.core.strokes import Measures, Strokes
 from twin.errors import InputError
@@ -60,14 +60,15 @@ class Core:
         most = 3 * (intake.longest_window + 1) * len(press.channels) + KNOTS_AT_ONCE * (3 * len(grids) + 7)
         self._events = events = Events(most + 3 * len(grids))
         self._shaft = shaft = Shaft(press, intake)
-        self._comparison = Comparison(press, shaft, grids)
+        self._comparison = Comparison(press, shaft, grids, events)
         self._turn = TurnFinder(press, shaft, self._comparison.geometry)
         self._strokes = Strokes(press, shaft, self._comparison, grids, events)
         self._slides = [SlideWatch(press, grid, alarms) for grid in grids]
+        self._loads = [LoadWatch(press, grid.slide, self._strokes.work_grid, alarms) for grid in grids]
         self._rotation = RotationWatch(press, alarms, intake.queues, shaft.at_knots, events)
         self._devices = DeviceWatch(press, alarms, shaft.spans, events) if live else None
         self._blindness = BlindWatch(press, alarms, self._devices, shaft.spans, events)
-        self._diagnosis = Diagnosis(press)
+        self._diagnosis = Findings(press)
         self._windows: list[Results] = []
         self._finished: list[Measures] = []
         self._use(baseline)
@@ -124,7 +125,7 @@ class Core:
                 sum(watch.bad for watch in self._slides),
             ),
             alarms=self._alarms.listed,
-            findings=self._diagnosis.findings,
+            findings=self._diagnosis.present,
             cams=cam_states(press, shaft),
             last_stop=self._rotation.last_stop,
             set_up=self._blindness.set_up,
@@ -139,13 +140,21 @@ class Core:
     def state(self) -> dict[str, Any]:
         """What outlives a run, as plain data for `Core(state=...)`."""
         counters = {str(watch.slide): [watch.strokes, watch.good, watch.bad] for watch in self._slides}
-        return {"counters": counters, "alarms": self._alarms.state(), "set_up": self._blindness.set_up}
+        state = {"counters": counters, "alarms": self._alarms.state(), "set_up": self._blindness.set_up}
+        if self.baseline and self.baseline.loads:
+            state["followed"] = [self.baseline.job, [load.process.followed for load in self._loads]]
+        return state
 
     def _restore(self, state: dict[str, Any]) -> None:
         for watch in self._slides:
             watch.strokes, watch.good, watch.bad = state["counters"].get(str(watch.slide), (0, 0, 0))
         self._alarms.restore(state["alarms"], conditions_of(self.press))
         self._follow(SetUp(state["set_up"]))
+        job, followed = state.get("followed", (None, ()))
+        for load, share in zip(
+            self._loads, followed if self.baseline and self.baseline.job == job else (), strict=False
+        ):
+            load.process.followed = share
 
     def _hand_over(self) -> Results:
         results = merged(self._windows or [Results(self._time)])
@@ -179,8 +188,9 @@ class Core:
         if self._devices:
             self._devices.watch(start, until, shaft, compared)
         self._blindness.watch(shaft, compared)
-        tracks = partial(slide_tracks, array(compared), array(self._shaft.spans).copy())
-        self._windows.append(Results(until, partial(shaft_track, array(shaft)), tracks))
+        rows = array(compared), array(self._shaft.spans).copy()
+        tracks = partial(shaft_track, array(shaft)), partial(slide_tracks, *rows)
+        self._windows.append(Results(until, *tracks, forces=partial(force_tracks, *rows)))
         for event in self._events.take():
             self._act_on(event)
 
@@ -192,6 +202,12 @@ class Core:
                 self._judge(event)
             case _events.OVER_LIMIT:
                 self._slides[event.place - 1].over_limit(event)
+            case _events.TONNAGE if event.place < 0:
+                self._loads[-event.place - 1].overloaded(event)
+            case _events.TONNAGE:
+                channel = self.press.channels[event.place + 1]
+                gauge = self.press.gauges[channel].name or channel.name
+                self._loads[(channel.slide or 0) - 1].overloaded(event, gauge)
             case _events.SILENT if self._devices:
                 self._devices.lose(event)
             case _events.HEARD if self._devices:
@@ -206,16 +222,25 @@ class Core:
     def _judge(self, event: Event) -> None:
         measures, watch = self._finished[event.number], self._slides[event.place - 1]
         trace = self._strokes.trace(event.number, measures.blow) if measures.samples else None
-        stroke = watch.judge(measures, trace, event.time)
+        load = self._loads[event.place - 1]
+        verdict = load.judge(measures, *self._strokes.work(event.number, event.place), event.time)
+        stroke = watch.judge(measures, trace, verdict, event.time)
         self._windows[-1].strokes.append(stroke)
         self._blindness.stroke(stroke)
         # At a speed never taught, the speed itself is the likeliest cause of what stays within the limit.
-        if stroke.verdict is Verdict.BAD or watch.was_taught_at(stroke.speed):
-            self._diagnosis.add(
-                stroke if stroke.rms == measures.whole_rms else replace(stroke, rms=measures.whole_rms)
-            )
-            if self._diagnosis.findings:
-                self._alarms.explain(self._diagnosis.findings, stroke.end)
+        bad, taught = stroke.verdict is Verdict.BAD, watch.was_taught_at(stroke.speed)
+        if stroke.slide in self._under_way:
+            self._under_way.remove(stroke.slide)
+        elif bad or taught:
+            self._diagnosis.fit(stroke, measures.whole_rms)
+        if self.baseline and stroke.slide in self.baseline.loads:
+            causes, shift = load.causes, stroke.dead_centre_deviation
+            explained = any(cause.name != "warm-up" for cause in causes)
+            if bad and not taught and load.elastic and not explained and math.isfinite(shift):
+                causes = [*causes, Cause("speed", shift, abs(shift), abs(shift) / stroke.dead_centre_sigma)]
+            self._diagnosis.name(stroke.slide, Slide(causes, load.elastic, load.rings), bad=bad)
+        if self._alarms.listed and (findings := self._diagnosis.present):
+            self._alarms.explain(findings, stroke.end)
 
     def _follow(self, instruction: Instruction) -> None:
         time = self._time
@@ -243,8 +268,13 @@ class Core:
         if baseline is not None and (reason := baseline.misfit(self.press)):
             raise InputError(f"baseline {baseline.job!r} does not fit {self.press.source}: {reason}")
         self.baseline = baseline = baseline and baseline.carried_to(self.press)
+        # A stroke that is under way has been held against two baselines, and fits no cause.
+        self._under_way = set(self.press.sensors) if self._intake.done > -math.inf else set()
         self._comparison.use(baseline)
         self._strokes.use(baseline)
         self._diagnosis.restart()
-        for watch in self._slides:
+        for watch, load in zip(self._slides, self._loads, strict=True):
             watch.use(baseline.slides.get(watch.slide) if baseline else None)
+            load.use(
+                baseline.loads.get(watch.slide, ()) if baseline and watch.slide in self.press.watched else ()
+            )

@@ -14,6 +14,8 @@ SILENT, HEARD = 2, 3  # the channel
 MOVED = 4  # the channel; `value` is how far, and `number` the status of the shaft's angle
 SPEED_RAISED, SPEED_CLEARED = 5, 6  # which of the shaft's limits
 HALTED = 7
+TONNAGE = 8  # the gauge's span, or minus the slide for the sum of its gauges; `number` is one of these:
+FORWARD, REVERSE, AMPLIFIER = range(3)
 
 
 class Event(Row):

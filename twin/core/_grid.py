@@ -1,5 +1,6 @@
 """How one slide's share of the pattern is cut into strokes, and each stroke into bins."""
 
+from collections.abc import Sequence
 from math import tau
 
 import numpy as np
@@ -10,6 +11,13 @@ from twin.settings import Press
 BINS = 88  # of a stroke; stored baselines and traces have this many
 _REST_BINS = 12  # on each side, where the slide rests; that leaves 64 for the driven part
 _NEAR_DEAD_CENTRE = 0.02  # of the travel
+
+COARSE_BINS, FINE_BINS = 20, 120
+WORK_BINS = COARSE_BINS + FINE_BINS + COARSE_BINS
+"""A second set of bins, for the load. Stored baselines have this many."""
+_ZONE_EDGES = np.cumsum([0, COARSE_BINS, FINE_BINS, COARSE_BINS])
+_FORMING_STROKES = 2.2  # the height of the narrow bins, which takes in a double blank
+_USUAL_WORK, _MOST_WORK = 0.25, 0.8  # of the travel; the first where the press file has no forming stroke
 
 
 class StrokeGrid:
@@ -57,6 +65,30 @@ class StrokeGrid:
         corners[1:1] = [self.pick_up, self.release]
         bins = np.arange(BINS + 1, dtype=np.float64)
         return np.asarray(np.interp(bins, [0, _REST_BINS, BINS - _REST_BINS, BINS], corners))
+
+
+class WorkGrid:
+    """The driven part of a stroke, in bins that are narrow where the tool may meet the part."""
+
+    def __init__(self, press: Press) -> None:
+        law, grid, forming = press.law, StrokeGrid(press.law, 1), press.forming_stroke
+        start, end = grid.edges[0, [grid.driven.start, grid.driven.stop]].tolist()
+        height = min(
+            _FORMING_STROKES * forming if forming else _USUAL_WORK * law.travel, _MOST_WORK * law.travel
+        )
+        self.contact = law.offset_at_height(forming or height)
+        """The angle from which the tool may bear on a good part."""
+        fine = max(law.offset_at_height(height), 0.95 * start)
+        self.zones = (start, float(fine), float(min(-fine, 0.95 * end)), end)
+        self.angles = self.middles(self.zones)
+        self.widths: Floats = np.diff(np.interp(np.arange(WORK_BINS + 1), _ZONE_EDGES, self.zones))
+        self.model, self.slope, _ = law.profile(self.angles)
+        self.height: Floats = self.model - law.dead_centre
+        self.rests, self.position = grid.rests, grid.position
+
+    @staticmethod
+    def middles(zones: Sequence[float]) -> Floats:
+        return np.asarray(np.interp(np.arange(WORK_BINS) + 0.5, _ZONE_EDGES, zones))
 
 
 def visible_turns(press: Press) -> int:

@@ -30,12 +30,16 @@ def slide_values(
         motion = press.law.motion(shaft.angle, shaft.speed, shaft.acceleration)
         columns = (motion.position, motion.velocity, motion.acceleration, motion.engaged)
         models = list(zip(*(column.tolist() for column in columns), strict=True))
-    samples, values = dict(zip(press.sensors, latest, strict=True)), []
+    samples, values = dict(zip(press.sensors, latest, strict=False)), []
+    gauges: dict[int | None, list[Compared]] = {}
+    for channel, sample in zip(press.gauges, latest[len(samples) :], strict=True):
+        gauges.setdefault(channel.slide, []).append(sample)
     for model, watch in zip(models, watches, strict=True):
         sensor = _sensor(press, now, samples.get(watch.slide), shaft.angle_status)
         last = watch.last_stroke
         judged = (last.verdict, last.detectable_shift, last.reason) if last else (None, nan, None)
-        fields: tuple[Any, ...] = (watch.slide, *model, *sensor, watch.counters, *judged)
+        force = _force(press, now, gauges[watch.slide]) if watch.slide in gauges else ()
+        fields: tuple[Any, ...] = (watch.slide, *model, *sensor, watch.counters, *judged, *force)
         values.append(SlideValues(*fields))
     return tuple(values)
 
@@ -46,6 +50,17 @@ def cam_states(press: Press, shaft: ShaftValues) -> tuple[bool, ...]:
         cycle = press.law.period if max(cam.on, cam.off) > tau + 1e-9 else tau
         states.append((shaft.angle + shaft.speed * cam.advance - cam.on) % cycle < (cam.off - cam.on) % cycle)
     return tuple(states)
+
+
+def _force(
+    press: Press, now: float, gauges: list[Compared]
+) -> tuple[float, float, Status, tuple[float, ...]]:
+    fresh = [now - gauge.time <= press.monitor.stale_after for gauge in gauges]
+    each = tuple(g.measured if its and not g.saturated else nan for g, its in zip(gauges, fresh, strict=True))
+    if any(math.isnan(gauge.time) for gauge in gauges):
+        return nan, now, Status.WAITING, each
+    status = Status.LOST if not all(fresh) else Status.FLAGGED if math.isnan(sum(each)) else Status.GOOD
+    return sum(each), gauges[0].time, status, each
 
 
 def _sensor(

@@ -169,6 +169,10 @@ class Stroke:
     """Of the press, from force and deviation together, over the last strokes."""
     play: float = math.nan
     """Likewise; NaN too where the slide never crosses its play."""
+    entry_speed: float = math.nan
+    """The main shaft's before the work, which slows it."""
+    rebound: float = math.nan
+    """The lowest that any sample lay against the law, from the work on."""
 
 
 class Level(StrEnum):

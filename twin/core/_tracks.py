@@ -1,6 +1,6 @@
 """The full-rate tracks that the core gives out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.core._results import ForceTrack, Results, ShaftTrack, SlideTrack
+from twin.core._results import ForceTrack, Results, ShaftTrack, SlideTrack, Status
 
 Track = TypeVar("Track", ShaftTrack, SlideTrack, ForceTrack)
-_OfSlide = TypeVar("_OfSlide", SlideTrack, ForceTrack)
+OfSlide = TypeVar("OfSlide", SlideTrack, ForceTrack)
 _SLIDE_COLUMNS = [field.name for field in fields(SlideTrack) if field.name != "slide"]
 
 
@@ -29,11 +29,23 @@ def slide_tracks(rows: NDArray[Any], spans: NDArray[Any]) -> list[SlideTrack]:
     ]
     fresh = ~rows["stale"] if rows["stale"].any() else None
     tracks = []
-    for slide, first, end in zip(*(spans[name].tolist() for name in ("slide", "first", "end")), strict=True):
+    for slide, first, end in spans[spans["rated"] == 0][["slide", "first", "end"]].tolist():
         own = slice(first, end) if fresh is None else first + np.flatnonzero(fresh[first:end])
         if (track := SlideTrack(slide, *[column[own] for column in columns])).time.size:
             tracks.append(track)
     return tracks
+
+
+def force_tracks(rows: NDArray[Any], spans: NDArray[Any]) -> list[ForceTrack]:
+    """Likewise. The rows of a slide's first gauge hold the sum."""
+    tracks: dict[int, ForceTrack] = {}
+    for slide, first, end in spans[spans["rated"] > 0][["slide", "first", "end"]].tolist():
+        if slide not in tracks:
+            own = rows[first:end][~rows["stale"][first:end]]
+            force = np.where(own["saturated"], np.nan, own["total"])
+            status = np.where(np.isnan(force), Status.FLAGGED, Status.GOOD).astype(np.uint8)
+            tracks[slide] = ForceTrack(slide, own["time"], force, status)
+    return [track for track in tracks.values() if track.time.size]
 
 
 def merged(parts: Sequence[Results]) -> Results:
@@ -43,11 +55,11 @@ def merged(parts: Sequence[Results]) -> Results:
     return Results(
         parts[-1].until,
         partial(_joined_shaft, parts),
-        lambda: _joined_by_slide([track for part in parts for track in part.slides]),
+        lambda: _by_slide(part.slides for part in parts),
         [stroke for part in parts for stroke in part.strokes],
         [event for part in parts for event in part.events],
         [stop for part in parts for stop in part.stops],
-        lambda: _joined_by_slide([track for part in parts for track in part.forces]),
+        lambda: _by_slide(part.forces for part in parts),
     )
 
 
@@ -56,10 +68,11 @@ def _joined_shaft(parts: Sequence[Results]) -> ShaftTrack | None:
     return _join(tracks) if tracks else None
 
 
-def _joined_by_slide(tracks: list[_OfSlide]) -> list[_OfSlide]:
-    by_slide: dict[int, list[_OfSlide]] = {}
-    for track in tracks:
-        by_slide.setdefault(track.slide, []).append(track)
+def _by_slide(parts: Iterable[list[OfSlide]]) -> list[OfSlide]:
+    by_slide: dict[int, list[OfSlide]] = {}
+    for part in parts:
+        for track in part:
+            by_slide.setdefault(track.slide, []).append(track)
     return [_join(by_slide[slide]) for slide in sorted(by_slide)]
 
 

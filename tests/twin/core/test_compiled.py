@@ -42,17 +42,19 @@ def test_a_core_is_compiled_when_it_is_made_and_never_again():
     script = """if True:
         import gc, numba, numpy as np
         from tests.twin.core.campaign import run
+        from tests.twin.core.elastic import healthy
         from tests.twin.core.test_shaft import SENSORS, TWO_TURNS
         from twin.core import Core
         from twin.settings import parse_press
 
-        Core(parse_press(TWO_TURNS + SENSORS))
+        Core(parse_press(TWO_TURNS + SENSORS + '[[force]]\\nslide = 1\\nrated = "9 kN"'))
         kernels = [each for each in gc.get_objects() if isinstance(each, numba.core.dispatcher.Dispatcher)]
         kernels = [each for each in kernels if each.__module__.startswith("twin.core")]
         kernels = [each for each in kernels if each.stats.cache_path]
         before = [len(kernel.signatures) for kernel in kernels]
         for seed in range(8):
             run(seed)
+        healthy(2, 10)
         print(len(kernels) > 8, set(before), {len(kernel.signatures) for kernel in kernels})
     """
     assert python("-c", script).strip() == "True {1} {1}"

@@ -24,7 +24,10 @@ _EDGE_OF_RANGE = 0.05  # of the travel; how well sparse samples show where a sen
 
 
 class Compared(Row):
-    """What is not known is NaN."""
+    """What is not known is NaN.
+
+    For a gauge, `measured` is its force less its zero, and `conclusive` says that the zero is known.
+    """
 
     time: float
     measured: float
@@ -57,6 +60,10 @@ class Compared(Row):
     own_time_sigma: float
     jitter: float
     """The part of the timing that was seen to scatter from sample to sample, in seconds."""
+    total: float
+    """For a slide's first gauge, the sum of all its gauges."""
+    saturated: bool
+    overloaded: bool
 
 
 class Sensor(Row):
@@ -89,11 +96,11 @@ def compare(
     compared: Table[Compared],
     latest: Table[Compared],
 ) -> None:
-    """Fill `compared`, row for row with `aligned`."""
-    for number in range(len(spans)):
+    """Fill the sensors' rows of `compared`, row for row with `aligned`."""
+    for number in range(len(sensors)):
         span, sensor, jitter = spans[number], sensors[number], jitters[number]
         for index in range(span.first, span.beyond):
-            _place(compared[index], aligned[index], span.slide, drive, turn_offset, geometry)
+            place(compared[index], aligned[index], span.slide, drive, turn_offset, geometry)
             if compared[index].blow >= 0:
                 _against_law(compared[index], geometry, taught, tolerance)
         newest = -1
@@ -127,7 +134,7 @@ def compare(
 
 
 @step
-def _place(
+def place(
     row: Compared, sample: Aligned, slide: int, drive: Drive, turn_offset: int, geometry: Geometry
 ) -> None:
     row.time, row.measured, row.repeated, row.stale = (

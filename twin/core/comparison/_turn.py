@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kinematics import Floats
-from twin.compiled import Table, kernel, table
+from twin.compiled import Table, kernel, step, table
 from twin.core._grid import visible_turns
 from twin.core.comparison._pattern import Geometry, law_at, locate
 from twin.core.shaft import Aligned, Drive, Shaft, Span, main_shaft
@@ -14,11 +14,12 @@ from twin.settings import Press
 _DECISION_STEP = 0.125  # seconds; decisions fall on a fixed grid so that block sizes cannot move them
 _FADING = 0.98  # at each decision, so that a spell of bad readings is forgotten within seconds
 _GATE = 0.1  # of the travel; wide enough for an untaught press, narrow beside a wrong turn
+_LOADED = 0.1  # of a gauge's rating
 _LEAST_HITS, _LEAST_LEAD = 5, 8  # samples; more than a burst of corrupt ones
 
 
 class TurnFinder:
-    """Tries every turn against the slide sensors until one alone explains them."""
+    """Tries every turn against the slide sensors, or else the gauges, until one alone explains them."""
 
     def __init__(self, press: Press, shaft: Shaft, geometry: Geometry) -> None:
         self._press, self._shaft, self._geometry = press, shaft, geometry
@@ -80,9 +81,14 @@ def _weigh(
 ) -> None:
     for number in range(len(spans)):
         span = spans[number]
+        if span.rated and not spans[0].rated:
+            break
         for index in range(span.first, span.end):
             sample = aligned[index]
             if not sample.known or sample.stale or math.isnan(sample.measured):
+                continue
+            if span.rated:
+                _weigh_force(sample, span, drive, geometry, hits, misses)
                 continue
             driven = sample.measured < geometry.dead_centre + geometry.travel - 2 * gate
             doubt = 2 * (sample.angle_sigma + abs(sample.speed) * sample.time_sigma)
@@ -95,3 +101,17 @@ def _weigh(
                     misses[candidate] += 1
                 elif driven:
                     hits[candidate] += 1
+
+
+@step
+def _weigh_force(
+    sample: Aligned, span: Span, drive: Drive, geometry: Geometry, hits: Floats, misses: Floats
+) -> None:
+    """A slide bears a load only in the lower half of its stroke."""
+    for candidate in range(len(hits) if sample.measured > _LOADED * span.rated else 0):
+        angle = main_shaft(drive, sample.turn + candidate, sample.angle)[0]
+        position = law_at(geometry, angle - locate(geometry, span.slide, angle).centre)[0]
+        if position < geometry.dead_centre + geometry.travel / 2:
+            hits[candidate] += 1
+        else:
+            misses[candidate] += 1

@@ -1,6 +1,7 @@
 """When to fit, and on which strokes."""
 
 from collections import deque
+from dataclasses import replace
 
 from twin.core._results import Finding, Stroke, Verdict
 from twin.core.diagnosis._fit import NEGLIGIBLE, Fitter
@@ -38,10 +39,12 @@ class Diagnosis:
         self._count = self._changed = self._waiting_since = 0
         self._due: int | None = None
 
-    def add(self, stroke: Stroke) -> None:
-        """Take the next stroke, in order of completion."""
+    def add(self, stroke: Stroke, whole_rms: float | None = None) -> None:
+        """Take the next stroke, in order of completion. `whole_rms` counts inconclusive samples too."""
         if stroke.verdict is Verdict.NOT_JUDGED or stroke.trace is None or not stroke.rms >= 0:
             return
+        if whole_rms is not None and abs(whole_rms - stroke.rms) > self._negligible / 100:
+            stroke = replace(stroke, rms=whole_rms)
         self._count += 1
         recent = self._recent.setdefault(stroke.blow, deque(maxlen=_KEPT))
         changed = not self._alike(recent[-1], stroke) if recent else False

@@ -9,8 +9,7 @@ from twin.compiled import Table, kernel, step
 from twin.core.intake._queues import Queue, Sample
 from twin.core.intake._repeats import mark_repeat
 
-_GOOD, _FLAGGED = Quality.GOOD.value, Quality.FLAGGED.value
-_LARGEST_POSITION = 1e3  # metres; beyond lie the codes that devices send for "no reading"
+_GOOD, _FLAGGED, _SATURATED = Quality.GOOD.value, Quality.FLAGGED.value, Quality.SATURATED.value
 _LEAP, _LEAST_LEAP = 4.0, 0.002  # a step of time so many intervals long, and so many seconds, is in doubt
 
 
@@ -78,9 +77,8 @@ def _mount(queue: Queue, sample: Sample, reading: float, whole_turns: float, qua
     value = queue.direction * (reading - queue.zero)
     sample.quality, sample.turn, sample.poll = quality, 0.0, 0.0
     sample.repeated = sample.stale = sample.held = False
-    if not math.isfinite(value) or (
-        not queue.angular and (quality != _GOOD or abs(value) >= _LARGEST_POSITION)
-    ):
+    usable = queue.angular or quality == _GOOD or (queue.saturates and quality == _SATURATED)
+    if not usable or not abs(value) < queue.largest:
         sample.quality, value = _FLAGGED, math.nan
     elif queue.angular:
         turns = value // tau

@@ -19,17 +19,21 @@ LONGEST_SCAN = 0.25
 
 _CLOCK_SLACK = 1.0  # seconds by which a device's clock, mapped to ours, may run ahead
 _SAMPLES_AT_ONCE = 10_000  # keeps a window's tables in the processor's cache
+_LARGEST_POSITION, _LARGEST_FORCE = 1e3, 100.0  # metres, and times the gauge's rating
+_FORCE_MOVES = 0.02  # of the rating; well above a gauge's noise
 _NONE = np.empty(0)
 
 
 class Intake:
-    """Queue 0 is the encoder's. The sensors' follow, in the order of their slides."""
+    """Queue 0 is the encoder's. The sensors' follow, in the order of their slides, and then the gauges'."""
 
     def __init__(self, press: Press) -> None:
         self._stale_after = press.monitor.stale_after
         self._longest_scan = min(LONGEST_SCAN, self._stale_after / 2)
         self._numbers: dict[int, int] = {channel: number for number, channel in enumerate(press.channels)}
         mountings = [press.mounting(channel) for channel in press.channels]
+        ratings = [gauge.rated for gauge in press.gauges.values()]
+        others = len(mountings) - len(ratings)
         self.queues = table(
             Queue,
             len(mountings),
@@ -38,7 +42,9 @@ class Intake:
             direction=[mounting.direction for mounting in mountings],
             latency=[mounting.latency for mounting in mountings],
             newest=-math.inf,
-            least_move=press.monitor.tolerance / 2,
+            largest=[math.inf, *[_LARGEST_POSITION] * (others - 1), *(_LARGEST_FORCE * r for r in ratings)],
+            saturates=[False] * others + [True] * len(ratings),
+            least_move=[press.monitor.tolerance / 2] * others + [_FORCE_MOVES * rated for rated in ratings],
             value=math.nan,
             value_before=math.nan,
         )

@@ -29,6 +29,10 @@ class Queue(Row):
     """One channel. Its waiting samples are rows `first` up to `end`."""
 
     angular: bool
+    largest: float
+    """Beyond lie the codes that devices send for "no reading"."""
+    saturates: bool
+    """It is a gauge, whose overloaded readings still say that the force was at least so large."""
     zero: float
     direction: float
     latency: float

@@ -6,7 +6,7 @@ from typing import Any
 
 from twin.core._results import Alarm, AlarmEvent, Change, Condition, Finding, Kind, Level
 
-_DIAGNOSABLE = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT)
+_DIAGNOSABLE = (Kind.DEVIATION, Kind.DEVIATION_WARNING, Kind.DRIFT, Kind.JUMP, Kind.TONNAGE, Kind.FORCE)
 
 
 class AlarmList:

@@ -21,6 +21,7 @@ _RECENT_STROKES = 40  # of which half must be judged, even if no eight in a row 
 # Judged strokes in a row that clear it. They double while the alarm keeps coming back, so it cannot chatter.
 _TO_CLEAR, _MOST_TO_CLEAR = 5, 160
 _SHAFT_MOVES, _SLIDE_MOVES = 0.05, 0.05  # radians, and of the travel: well above noise and vibration
+_FORCE_MOVES = 0.1  # of a gauge's rating
 
 
 class _Spell:
@@ -64,7 +65,7 @@ class BlindWatch:
         self, press: Press, alarms: AlarmList, devices: DeviceWatch | None, spans: Table[Span], events: Events
     ) -> None:
         self._press, self._devices = press, devices
-        self._slides = {slide: _Spell(Condition(Kind.NOT_JUDGING, slide), alarms) for slide in press.sensors}
+        self._slides = {slide: _Spell(Condition(Kind.NOT_JUDGING, slide), alarms) for slide in press.watched}
         self._encoder = _Spell(Condition(Kind.NOT_JUDGING), alarms)
         self._pitch = press.law.period / len(press.law.blows_of(1)) / float(press.drive.ratio)
         """The encoder's angle from one stroke of a slide to the next."""
@@ -74,6 +75,7 @@ class BlindWatch:
         self._ever_judged: set[int] = set()
         self.set_up = False
         least = [_SHAFT_MOVES, *[_SLIDE_MOVES * press.law.travel] * len(press.sensors)]
+        least += [_FORCE_MOVES * gauge.rated for gauge in press.gauges.values()]
         movements = table(Movement, len(least), least=least, anchor=math.nan, second=-math.inf)
         self._tables = (spans, movements, events.rows, events.count)
         self.watch(table(Motion, 0), table(Compared, 0))
@@ -89,7 +91,9 @@ class BlindWatch:
             self._second = second
             for spell in (self._encoder, *self._slides.values()):
                 spell.seconds += 1
-        self._distances[event.place] += event.value
+        # A load that comes or goes stands for a stroke's travel.
+        of_a_gauge = event.place > len(self._press.sensors)
+        self._distances[event.place] += self._press.law.travel if of_a_gauge else event.value
         if event.number not in (Status.GOOD, Status.FLAGGED if event.place else Status.GOOD):
             self._unknown[event.number] += 1
         if self._encoder.seconds >= _BLIND_SECONDS and (reason := self._why_no_strokes()):
@@ -104,10 +108,10 @@ class BlindWatch:
             self._ever_judged.add(stroke.slide)
             spell.recent.append(None)
             spell.judged(stroke.end)
-        elif (
-            stroke.reason is Reason.SET_UP
-            or self._excused(Channel.sensor(stroke.slide))
-            or self._excused(ENCODER)
+        elif stroke.reason is Reason.SET_UP or any(
+            self._excused(channel)
+            for channel in self._press.channels
+            if channel.slide in (stroke.slide, None)
         ):
             spell.restart()
             spell.recent.clear()
@@ -133,7 +137,7 @@ class BlindWatch:
 
     def _blind(self, spell: _Spell, stroke: Stroke) -> bool:
         if (
-            stroke.reason is Reason.NO_READINGS
+            stroke.reason in (Reason.NO_READINGS, Reason.NO_FORCE)
             and self._devices
             and stroke.end - spell.began < self._devices.patience
         ):

@@ -12,9 +12,11 @@ from twin.core._results import DEAD_CENTRE_SIGMAS, Condition, Kind, Stroke, Trac
 from twin.core._snapshot import Counters
 from twin.core.judgement._alarms import AlarmList
 from twin.core.judgement._drift import Drift
+from twin.core.judgement._load import LoadVerdict
 from twin.core.strokes import LIMITS_OF_A_FIT, Measures
 from twin.settings import Press
 
+_NEAR_THE_LIMIT = 0.9  # from this share of the limit on, even a warm-up is warned of as drift
 _UNCALIBRATED = 10  # times the tolerance; a press that has made no good stroke is seldom so far off itself
 
 
@@ -30,7 +32,7 @@ class SlideWatch:
     def __init__(self, press: Press, grid: StrokeGrid, alarms: AlarmList) -> None:
         self._grid, self._monitor, self._alarms = grid, press.monitor, alarms
         self.slide = slide = grid.slide
-        self._has_sensor = slide in press.sensors
+        self._has_sensor, self._watched = slide in press.sensors, slide in press.watched
         self._alarm = _Threshold(Condition(Kind.DEVIATION, slide), 0.0)
         self._thresholds = [self._alarm]
         if press.monitor.warning is not None:
@@ -66,10 +68,12 @@ class SlideWatch:
     def over_limit(self, event: Event) -> None:
         self._raise(self._thresholds[event.number], event.time, event.value, event.limit)
 
-    def judge(self, measures: Measures, trace: Trace | None, end: float) -> Stroke:
-        blow, bad = measures.blow % len(self._drifts), False
+    def judge(self, measures: Measures, trace: Trace | None, load: LoadVerdict, end: float) -> Stroke:
+        blow, bad, scatter = measures.blow % len(self._drifts), False, self._scatter
+        if load.level:
+            measures, scatter = self._by_level(measures, *load.level), [0.0] * len(scatter)
         reason = self._why_not_good(measures)
-        if reason not in (Reason.SET_UP, Reason.NO_SENSOR):
+        if self._has_sensor and reason is not Reason.SET_UP:
             confirmed = (measures.over_limit, measures.over_warning)
             for threshold, over in zip(self._thresholds, confirmed, strict=False):
                 limit = measures.limit - threshold.margin
@@ -79,7 +83,13 @@ class SlideWatch:
                 elif reason in (None, Reason.AT_THE_LIMIT) and trace and not over:
                     self._calm_down(threshold, measures, trace, end)
                 bad = bad or (over and threshold is self._alarm)
-            self._follow_drift(measures, blow, end, judged=reason is None)
+            if blank := load.wrong_blank:
+                bad, sign = True, 1 if blank.name == "double-blank" else -1
+                self._raise(self._alarm, end, sign * blank.effect, blank.effect / 2, " under load")
+            warm_up = load.warm_up if abs(measures.shift) < _NEAR_THE_LIMIT * measures.limit else 0.0
+            self._follow_drift(measures, warm_up, blow, scatter[blow], end, judged=reason is None)
+        bad = bad or (load.bad and reason is not Reason.SET_UP)
+        reason = reason or (Reason.NO_FORCE if load.force_unseen else None)
         self.strokes += 1
         self.good += reason is None and not bad
         self.bad += bad
@@ -104,15 +114,30 @@ class SlideWatch:
             dead_centre_sigma=measures.uncertainty / DEAD_CENTRE_SIGMAS,
             detectable_shift=measures.detectable_shift,
             reason=None if bad else reason,
+            **load.facts,
         )
         return self.last_stroke
 
+    def _by_level(self, measures: Measures, level: float, scatter: float) -> Measures:
+        """Where a rebound decides the lowest point, the height of the rest of the curve stands for it."""
+        limit, uncertainty = self._monitor.tolerance, DEAD_CENTRE_SIGMAS * scatter
+        changed: Measures = measures._replace(  # type: ignore[attr-defined]
+            shift=level,
+            limit=limit,
+            uncertainty=uncertainty,
+            detectable_shift=limit + uncertainty,
+            untaught=0.0,
+        )
+        return changed
+
     def _why_not_good(self, measures: Measures) -> Reason | None:
         """Within its limit, and uncertain by no more than that, a dead centre is within twice the limit."""
-        if not self._has_sensor:
+        if not self._watched:
             return Reason.NO_SENSOR
         if measures.in_set_up:
             return Reason.SET_UP
+        if not self._has_sensor:
+            return None
         if math.isnan(measures.detectable_shift) and measures.frozen:
             return Reason.FROZEN
         if not measures.samples:
@@ -149,11 +174,13 @@ class SlideWatch:
         if threshold.quiet_strokes >= self._strokes_to_clear:
             self._alarms.clear(threshold.condition, end)
 
-    def _follow_drift(self, measures: Measures, blow: int, end: float, *, judged: bool) -> None:
+    def _follow_drift(
+        self, measures: Measures, warm_up: float, blow: int, scatter: float, end: float, *, judged: bool
+    ) -> None:
         drift, shift = self._drifts[blow], measures.shift
         # A change that an untaught speed may have made is no drift.
         lasting = drift.add(
-            shift, max(measures.uncertainty / DEAD_CENTRE_SIGMAS, self._scatter[blow]), measures.untaught
+            shift - warm_up, max(measures.uncertainty / DEAD_CENTRE_SIGMAS, scatter), measures.untaught
         )
         self._calm_strokes = self._calm_strokes + judged if drift.calm else 0
         if self._calm_strokes >= self._strokes_to_clear:

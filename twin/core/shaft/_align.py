@@ -2,6 +2,7 @@
 
 import math
 
+from drivers import Quality
 from twin.compiled import Row, Table, kernel, step
 from twin.core.intake import NEIGHBOURS, USUAL_COUNT, Queue, Sample, first_from
 from twin.core.shaft._estimate import Estimate, estimate_at, knots_before
@@ -11,6 +12,7 @@ from twin.core.shaft._unwrap import Path, Point
 # Rounding, and the half count by which a right zero stays open, as in the fit.
 _SIGMA_OF_A_COUNT = 1 / math.sqrt(12) + 1 / 6
 _TURNING = 0.1  # rad/s
+_SATURATED = Quality.SATURATED.value
 
 
 class Aligned(Row):
@@ -20,6 +22,7 @@ class Aligned(Row):
     measured: float
     repeated: bool
     stale: bool
+    saturated: bool
     known: bool
     turn: float
     angle: float
@@ -35,9 +38,11 @@ class Aligned(Row):
 
 
 class Span(Row):
-    """One sensor's rows in a window: from `first` up to `end`, and then later neighbours up to `beyond`."""
+    """A channel's rows in a window: from `first` up to `end`, and then later neighbours up to `beyond`."""
 
     slide: int
+    rated: float
+    """Of a gauge; 0 for a sensor."""
     first: int
     end: int
     beyond: int
@@ -91,7 +96,7 @@ def align(
 @step
 def _take_estimate(row: Aligned, sample: Sample, estimate: Estimate) -> None:
     row.time, row.measured, row.by_reading = sample.time, sample.value, False
-    row.repeated, row.stale = sample.repeated, sample.stale
+    row.repeated, row.stale, row.saturated = sample.repeated, sample.stale, sample.quality == _SATURATED
     row.known, row.turn, row.angle = estimate.known, estimate.turn, estimate.angle
     row.speed, row.acceleration = estimate.speed, estimate.acceleration
     row.angle_sigma, row.own_time_sigma = estimate.angle_sigma, sample.time_sigma

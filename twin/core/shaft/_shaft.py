@@ -37,12 +37,14 @@ class Shaft:
         self._recent = table(Point, 3, decided=True)
         self._points, self._knots, self._rows = table(Point, 256), table(Knot, 256), 0
         # A sensor's sample is paired with the reading of its stamp, which latencies move in time.
-        lags = [sensor.latency - press.encoder.latency for sensor in press.sensors.values()]
+        lags = [sensor.latency - press.encoder.latency for sensor in press.mountings.values()]
         self._lead = max([0.0, *lags])
         self._memory = max(press.smoothing, press.monitor.stale_after) - min([0.0, *lags])
         self._aligned = table(Aligned, 0)
         self.drive = drive_of(press)
-        self.spans = table(Span, len(press.sensors), slide=list(press.sensors), in_step=True)
+        slides = [channel.slide for channel in press.channels[1:]]
+        ratings = [0.0] * len(press.sensors) + [gauge.rated for gauge in press.gauges.values()]
+        self.spans = table(Span, len(slides), slide=slides, rated=ratings, in_step=True)
         self.at_knots = table(Motion, KNOTS_AT_ONCE)
         self._latest = table(Motion, 1, time=math.nan)
         self.advance(-math.inf)

@@ -11,6 +11,16 @@ from twin.core.shaft import Motion, Span
 from twin.core.strokes._confirm import Run, confirmed
 from twin.core.strokes._finish import Measures, average, measure_dead_centre
 from twin.core.strokes._passage import Bin, CurvePoint, Passage, Rules, begin, gather
+from twin.core.strokes._work import (
+    GaugeMark,
+    Work,
+    WorkBin,
+    Zones,
+    average_work,
+    clear_work,
+    gather_forces,
+    gather_residual,
+)
 
 _GOOD = Status.GOOD.value
 _TURNING = 0.1  # rad/s
@@ -21,6 +31,8 @@ class Mark(Row):
 
     sensor: int
     """Its place among the spans; negative without a sensor."""
+    first_gauge: int
+    gauges: int
     time: float
     angle: float
     offset: float
@@ -44,13 +56,22 @@ def cut_and_measure(
     points: Table[CurvePoint],
     finished: Table[Measures],
     traces: Table[Bin],
+    zones: Zones,
+    gauges: Table[GaugeMark],
+    works: Table[Work],
+    work_bins: Table[WorkBin],
+    finished_works: Table[Work],
+    curves: Table[WorkBin],
+    gauge_peaks: Floats,
     events: Table[Event],
     event_count: Integers,
 ) -> int:
     """Gives how many strokes were finished."""
-    rules, strokes = all_rules[0], 0
+    rules, strokes, sensors = all_rules[0], 0, len(spans) - len(gauges)
+    for gauge in range(len(gauges)):
+        gauges[gauge].index = spans[sensors + gauge].first
     for slide in range(1, len(marks) + 1):
-        mark, passage = marks[slide - 1], passages[slide - 1]
+        mark, passage, work = marks[slide - 1], passages[slide - 1], works[slide - 1]
         index = end = 0
         if mark.sensor >= 0:
             span = spans[mark.sensor]
@@ -59,9 +80,13 @@ def cut_and_measure(
             # The samples up to the next knot, and after the last knot all the rest.
             until = knots[number].time if number < knot_count else math.inf
             while index < end and compared[index].time < until:
-                gather(passage, bins, points, slide, compared[index])
+                if gather(passage, bins, points, slide, compared[index]):
+                    gather_residual(work, work_bins, zones, slide, compared[index])
                 _confirm(passage, runs, slide, compared[index], rules, events, event_count)
                 index += 1
+            for gauge in range(mark.first_gauge, mark.first_gauge + mark.gauges):
+                its = spans[sensors + gauge]
+                gather_forces(work, work_bins, zones, gauges[gauge], its, compared, passage.blow, until)
             if number == knot_count:
                 break
             blow, cut, complete = _pass_knot(mark, passage, slide, knots[number], geometry, rules)
@@ -69,10 +94,17 @@ def cut_and_measure(
                 measures, limit = finished[strokes], job_limits[passage.blow]
                 average(passage, bins, slide, geometry, measures, traces, strokes)
                 measure_dead_centre(passage, points, slide, geometry, taught, rules, limit, measures)
+                finished_works[strokes] = work
+                average_work(work_bins, slide, curves, strokes)
+                for gauge in range(mark.gauges):
+                    gauge_peaks[strokes, gauge] = gauges[mark.first_gauge + gauge].peak
                 note(events, event_count, until, STROKE, slide).number = strokes
                 strokes += 1
             if cut:
                 begin(passage, bins, slide, blow, rules)
+                clear_work(work, work_bins, gauges, slide)
+            if mark.offset < zones.fine_start:
+                work.speed = mark.speed
     return strokes
 
 

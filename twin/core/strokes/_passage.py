@@ -96,17 +96,18 @@ def begin(passage: Passage, bins: Table[Bin], slide: int, blow: int, rules: Rule
 
 
 @step
-def gather(passage: Passage, bins: Table[Bin], points: Table[CurvePoint], slide: int, row: Compared) -> None:
+def gather(passage: Passage, bins: Table[Bin], points: Table[CurvePoint], slide: int, row: Compared) -> bool:
+    """Gives whether the sample counts for this stroke."""
     if row.stale:
         passage.frozen = passage.frozen or row.frozen
-        return
+        return False
     if row.status != _GOOD:
         if row.status == _FLAGGED:
             passage.flagged = passage.interrupted = True
-        return
+        return False
     # A cut is seen at the next knot, so a few samples before it may belong to the next stroke already.
     if row.blow != passage.blow:
-        return
+        return False
     each = bins[slide - 1, int(row.place)]
     each.count += 1
     each.deviation += row.deviation
@@ -127,6 +128,7 @@ def gather(passage: Passage, bins: Table[Bin], points: Table[CurvePoint], slide:
         passage.squares += row.deviation**2 * row.engaged
     if row.engaged:
         _keep_point(passage, points, slide, row)
+    return True
 
 
 @step

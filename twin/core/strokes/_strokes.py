@@ -7,17 +7,20 @@ import numpy as np
 from twin.compiled import Table, array, read, table
 from twin.core._baseline import SCATTER_SIGMAS, Baseline
 from twin.core._events import Events
-from twin.core._grid import BINS, StrokeGrid
-from twin.core._results import Trace
+from twin.core._grid import BINS, WORK_BINS, StrokeGrid, WorkGrid
+from twin.core._results import Trace, WorkCurve
 from twin.core.comparison import Compared, Comparison
 from twin.core.shaft import KNOTS_AT_ONCE, Shaft
 from twin.core.strokes._confirm import Run
 from twin.core.strokes._cut import Mark, cut_and_measure
 from twin.core.strokes._finish import Measures
 from twin.core.strokes._passage import MOST_POINTS, Bin, CurvePoint, Passage, Rules
+from twin.core.strokes._work import GaugeMark, Work, WorkBin, Zones
 from twin.settings import Press
 
 _NEAR_DEAD_CENTRE = 0.04  # of the travel; at 2 kHz and 120 rpm, enough samples to find 20 µm
+_UNKNOWN = np.full(WORK_BINS, np.nan)
+_UNKNOWN.flags.writeable = False
 _USUAL_LOAD_DEPTH = 0.1  # of the travel, where the press file gives no forming stroke
 
 
@@ -32,15 +35,37 @@ class Strokes:
         self._passages = table(Passage, slides, blow=-1, time=math.nan)
         self._finished = table(Measures, slides * (KNOTS_AT_ONCE // 2 + 1))
         self._traces = table(Bin, len(self._finished), BINS)
+        self.work_grid, gauged = WorkGrid(press), [channel.slide for channel in press.gauges]
+        self._gauges = [gauged.count(slide) for slide in range(1, slides + 1)]
+        self._works, self._curves = (
+            table(Work, len(self._finished)),
+            table(WorkBin, len(self._finished), WORK_BINS),
+        )
+        self._gauge_peaks = np.zeros((len(self._finished), max(*self._gauges, 1)))
+        numbers = [row - gauged.index(slide) for row, slide in enumerate(gauged)]
+        marks = table(
+            Mark,
+            slides,
+            sensor=[sensors.get(slide, -1) for slide in range(1, slides + 1)],
+            first_gauge=np.cumsum([0, *self._gauges[:-1]]),
+            gauges=self._gauges,
+        )
         self._tables = (
             self._rules,
-            table(Mark, slides, sensor=[sensors.get(slide, -1) for slide in range(1, slides + 1)]),
+            marks,
             self._passages,
             table(Run, slides, 2, least_time=monitor.confirm_time, least_samples=monitor.confirm_samples),
             table(Bin, slides, BINS),
             table(CurvePoint, slides, MOST_POINTS),
             self._finished,
             self._traces,
+            Zones(*self.work_grid.zones),
+            table(GaugeMark, len(gauged), slide=gauged, number=numbers),
+            table(Work, slides),
+            table(WorkBin, slides, WORK_BINS),
+            self._works,
+            self._curves,
+            self._gauge_peaks,
             events.rows,
             events.count,
         )
@@ -66,13 +91,23 @@ class Strokes:
         count = cut_and_measure(
             shaft.at_knots, knots, compared, shaft.spans, geometry, taught, limits, *self._tables
         )
-        return read(self._finished, count) if count else []
+        if not count:
+            return []
+        self._read_works = read(self._works, count)
+        return read(self._finished, count)
 
     def trace(self, row: int, blow: int) -> Trace:
         """Of a stroke of the last window."""
         grid, bins = self._grids[blow // self._blows], array(self._traces)[row].copy()
         means = (bins[name] for name in ("expected", "deviation", "spread", "limit", "speed", "count"))
         return Trace(grid.angles[blow % self._blows], grid.model[blow % self._blows], *means)
+
+    def work(self, row: int, slide: int) -> tuple[Work, WorkCurve, tuple[float, ...]]:
+        """Of a stroke of the last window: its figures, its curve, and the peak of each gauge."""
+        grid, bins, gauges = self.work_grid, array(self._curves)[row], self._gauges[slide - 1]
+        force = bins["force"].copy() if gauges else _UNKNOWN
+        curve = WorkCurve(grid.angles, grid.model, bins["residual"].copy(), force, _UNKNOWN, _UNKNOWN)
+        return self._read_works[row], curve, tuple(self._gauge_peaks[row, :gauges].tolist()) if gauges else ()
 
 
 def _rules(press: Press) -> Table[Rules]:

@@ -53,9 +53,10 @@ class StrokeTable:
 class TaughtStrokes:
     """The strokes of one slide under one point, in bounded memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, sensor: bool, gauges: bool) -> None:
+        self._sensor, self._gauges = sensor, gauges
         self.seen = self.unseen = 0
-        """How many strokes came whose dead centre was measured, and how many others."""
+        """How many strokes came whose dead centre and force were measured, and how many others."""
         self.sample: list[Stroke] = []
         """Evenly spread over the teach-in."""
         self.unusual: list[Stroke] = []
@@ -63,7 +64,9 @@ class TaughtStrokes:
         self._every = 1
 
     def add(self, stroke: Stroke) -> None:
-        if not np.isfinite(stroke.dead_centre):
+        if (self._sensor and not np.isfinite(stroke.dead_centre)) or (
+            self._gauges and not np.isfinite(stroke.detectable_force)
+        ):
             self.unseen += 1
             return
         self.seen += 1
@@ -76,6 +79,10 @@ class TaughtStrokes:
             self._keep_the_most_unusual()
 
     def _keep_the_most_unusual(self) -> None:
+        if not self._sensor:
+            self.unusual.sort(key=lambda stroke: stroke.peak_force)
+            del self.unusual[_MOST_UNUSUAL // 2 : -_MOST_UNUSUAL // 2]
+            return
         usual, others = StrokeTable.of(self.sample), StrokeTable.of(self.unusual)
         mean = (usual.count * usual.residual).sum(axis=0) / np.maximum(usual.count.sum(axis=0), 1)
         rms = np.sqrt((others.count * (others.residual - mean) ** 2).sum(axis=1) / others.count.sum(axis=1))

@@ -6,11 +6,13 @@ from math import tau
 import numpy as np
 
 from twin.core._baseline import Baseline, SlideBaseline, geometry_of
-from twin.core._grid import StrokeGrid, visible_turns
+from twin.core._grid import StrokeGrid, WorkGrid, visible_turns
 from twin.core._reasons import Reason
 from twin.core._results import Stroke
+from twin.core._taught_load import TaughtLoad
 from twin.core.teaching._absorbed import Learnt, Summary, summarise
 from twin.core.teaching._learn import FEWEST_STROKES, evaluate, joined, learn, without_strays
+from twin.core.teaching._load import learn_load, ringing, usual_loads, with_room_to_ring
 from twin.core.teaching._steadiness import PressChange, change_of
 from twin.core.teaching._taught_strokes import StrokeTable, TaughtStrokes
 from twin.errors import InputError
@@ -41,17 +43,24 @@ class Teacher:
     """Collects strokes, whatever their verdict: an untaught press may well be outside its tolerance."""
 
     def __init__(self, press: Press) -> None:
-        if not press.sensors:
-            raise InputError(f"{press.source}: there is nothing to teach without a [[sensor]]")
+        if not press.watched:
+            raise InputError(
+                f"{press.source}: there is nothing to teach without a [[sensor]] or a [[force]] gauge"
+            )
         self._press = press
-        self._grids = {slide: StrokeGrid(press.law, slide) for slide in press.sensors}
+        self._grids = {slide: StrokeGrid(press.law, slide) for slide in press.watched}
         # Where the sensors cannot tell two turns apart, they cannot tell their points apart either.
         turns = press.encoder_turns if press.multi_turn else visible_turns(press)
         repeat = tau * turns * float(press.drive.ratio)
         places = [(blow.slide, round((blow.angle + 1e-7) % repeat, 5)) for blow in press.law.blows]
-        pools = {place: TaughtStrokes() for place in places if place[0] in self._grids}
+        pools = {
+            place: TaughtStrokes(sensor=place[0] in press.sensors, gauges=place[0] in press.rated)
+            for place in places
+            if place[0] in self._grids
+        }
         self._pools = list(pools.values())
         self._of_blow = {number: pools[place] for number, place in enumerate(places) if place in pools}
+        self._work_grid = WorkGrid(press)
         self._learnt: dict[int, Learnt] = {}
         self.left_out = 0
         """Strokes so unlike the others that `baseline` did not learn from them."""
@@ -75,7 +84,8 @@ class Teacher:
         if self.left_out:
             notes.append(f"Strokes left out as unlike the others: {self.left_out}.")
         if unseen := sum(pool.unseen for pool in self._pools):
-            notes.append(f"Strokes left out as their dead centre was not measured: {unseen}.")
+            what = "dead centre or force" if self._press.gauges else "dead centre"
+            notes.append(f"Strokes left out as their {what} was not measured: {unseen}.")
         if min(sum(pool.seen for pool in self._pools_of(slide)) for slide in self._grids) < _FEWEST_TO_CHECK:
             notes.append(f"Fewer than {_FEWEST_TO_CHECK} strokes cannot show whether the press was steady.")
         summary = summarise(self._press, self._learnt, baseline, last and last.carried_to(self._press))
@@ -84,21 +94,41 @@ class Teacher:
 
     def baseline(self, job: str) -> Baseline:
         """The baseline alone, whether or not the press stayed the same."""
-        slides, self.left_out = {}, 0
+        slides, loads, self.left_out = {}, {}, 0
         for slide, grid in self._grids.items():
-            usual = {}
+            learnt = {}
             for pool, row in self._pools_of(slide).items():
                 if pool.seen < FEWEST_STROKES:
-                    raise InputError(_too_few(pool, slide, grid.blows[row].point))
-                usual[pool] = without_strays(StrokeTable.of(pool.sample), grid, self._press.monitor.tolerance)
-                self.left_out += len(pool.sample) - len(usual[pool])
+                    raise InputError(
+                        _too_few(pool, slide, grid.blows[row].point, sensor=slide in self._press.sensors)
+                    )
+                learnt[pool] = self._learn(pool, grid)
             pools = [self._of_blow[number] for number in grid.blow_numbers]
-            parts = {
-                pool: learn(strokes, grid, self._press.monitor.tolerance) for pool, strokes in usual.items()
-            }
-            slides[slide] = joined([parts[pool] for pool in pools])
-            self._learnt[slide] = Learnt(grid, [usual[pool] for pool in pools], pools[0].sample[-1])
-        return Baseline(job, geometry_of(self._press), slides)
+            loads[slide] = tuple(learnt[pool][0] for pool in pools)
+            if parts := [part for pool in pools if (part := learnt[pool][1])]:
+                slides[slide] = joined([part for part, _ in parts])
+                self._learnt[slide] = Learnt(grid, [table for _, table in parts], pools[0].sample[-1])
+        return Baseline(job, geometry_of(self._press), slides, loads=loads)
+
+    def _learn(
+        self, pool: TaughtStrokes, grid: StrokeGrid
+    ) -> tuple[TaughtLoad, tuple[SlideBaseline, StrokeTable] | None]:
+        """One blow's load; and with a sensor its residual, and the strokes that this was learnt from."""
+        tolerance, rated = self._press.monitor.tolerance, self._press.rated.get(grid.slide, 0.0)
+        strokes, work = usual_loads(pool.sample), self._work_grid
+        strokes = strokes if len(strokes) >= FEWEST_STROKES else pool.sample
+        if grid.slide not in self._press.sensors:
+            self.left_out += len(pool.sample) - len(strokes)
+            return learn_load(strokes, work, rated, rings=False), None
+        table = without_strays(StrokeTable.of(strokes), grid, tolerance)
+        self.left_out += len(pool.sample) - len(table)
+        part, kept = learn(table, grid, tolerance), set(table.number.tolist())
+        rings = ringing(part, grid, tolerance)
+        strokes = [stroke for stroke in strokes if stroke.number in kept]
+        load = learn_load(strokes, work, rated, rings=bool(rings[grid.angles[0] > 0].sum() > 3))
+        if load.loaded.any() or load.rings:
+            part = with_room_to_ring(part, grid, rings, load)
+        return load, (part, table)
 
     def _pools_of(self, slide: int) -> dict[TaughtStrokes, int]:
         """Each with the row of a blow that it stands for."""
@@ -113,10 +143,10 @@ class Teacher:
         return change_of(strokes, miss, rows, grid, self._press.monitor.tolerance)
 
 
-def _too_few(pool: TaughtStrokes, slide: int, point: int) -> str:
+def _too_few(pool: TaughtStrokes, slide: int, point: int, *, sensor: bool) -> str:
     text = f"slide {slide} made {pool.seen} whole strokes under point {point}; "
     text += f"teaching needs at least {FEWEST_STROKES}"
     if pool.unseen > pool.seen:
-        reason = Reason.DEAD_CENTRE_UNSEEN
+        reason = Reason.DEAD_CENTRE_UNSEEN if sensor else Reason.NO_FORCE
         text += f". In {pool.unseen} more {reason.text}: {reason.advice}"
     return text

@@ -1,0 +1,69 @@
+"""A slide's stiffness and play, from its force and its deviation together."""
+
+from math import isnan, nan, sqrt
+
+import numpy as np
+
+from twin.core._grid import WorkGrid
+from twin.core._results import WorkCurve
+from twin.core.load._meter import filled
+
+_MEMORY = 1 - 1 / 16  # by stroke
+_LEAST_LOAD, _IN_CONTACT = 0.03, 0.25  # of the rating, and of the stroke's peak
+_PRECISE = 0.03  # a stiffness with a larger standard error is not given
+_LEAST_PLAY = 30e-6  # metres; less may be noise
+_TIMING_SIGMA, _NOISE = (
+    1e-3,
+    10e-6,
+)  # radians and metres; they keep a short blow from trading height for timing
+
+
+class Elasticity:
+    """Under load,  residual = contact + force / stiffness + a·s′ + b·force′.
+
+    The last terms take up errors of timing against the encoder and between sensor and gauges, and damping.
+    Each stroke has its own contact height, so a shift or a warm-up does not change the stiffness.
+    """
+
+    def __init__(self, grid: WorkGrid, rated: float) -> None:
+        self._grid, self._rated = grid, rated
+        self._sums, self._count = np.zeros((4, 4)), 0.0
+        self._depth = self._pull = self._strokes = 0.0
+        self._priors = np.diag([1e-12, (_NOISE / _TIMING_SIGMA) ** 2, 1e-12])
+        self.stiffness = self.play = nan
+
+    def add(self, curve: WorkCurve, lowest: float, reverse_force: float) -> None:
+        if np.isnan(curve.force).all():
+            return
+        force = filled(curve.angle, curve.force) / self._rated
+        peak = float(force.max())
+        pressed = (force > _IN_CONTACT * peak) & ~np.isnan(curve.residual)
+        # Where both were sampled together, no line between samples need stand in for the force.
+        together = pressed & ~np.isnan(curve.force)
+        pressed = together if 2 * together.sum() > pressed.sum() else pressed
+        if peak < _LEAST_LOAD or (count := int(pressed.sum())) < 4:
+            return
+        rise = np.zeros_like(force)
+        rise[1:-1] = force[2:] - force[:-2]
+        columns = np.array([force, self._grid.slope, rise, curve.residual])[:, pressed]
+        means = columns.mean(axis=1)
+        columns -= means[:, None]
+        self._sums = _MEMORY * self._sums + columns @ columns.T
+        self._count = _MEMORY * self._count + count - 1
+
+        inverse = np.linalg.inv(self._sums[:3, :3] + self._priors * self._count)
+        sizes = inverse @ self._sums[:3, 3]
+        variance = max(float(self._sums[3, 3] - sizes @ self._sums[:3, 3]), 0.0) / max(self._count - 3, 0.1)
+        give = float(sizes[0])
+        precise = self._count > 8 and sqrt(variance * abs(inverse[0, 0])) < _PRECISE * give
+        self.stiffness = self._rated / give if precise else nan
+        if precise and not self._grid.rests and not isnan(lowest):
+            self._follow_play(float(means[3]) - give * float(means[0]) - lowest, reverse_force)
+
+    def _follow_play(self, depth: float, reverse_force: float) -> None:
+        """From the pushing side to the deepest rebound, less what the reverse force stretched."""
+        self._strokes = _MEMORY * self._strokes + 1
+        self._depth += (depth - self._depth) / self._strokes
+        self._pull += (reverse_force - self._pull) / self._strokes
+        play = self._depth - self._pull / self.stiffness
+        self.play = play if play > _LEAST_PLAY else nan

@@ -1,0 +1,131 @@
+"""A stroke's curves, boiled down to a few figures against the taught ones."""
+
+from math import nan
+
+import numpy as np
+
+from kinematics import Floats
+from twin.core._grid import COARSE_BINS, FINE_BINS, WORK_BINS, WorkGrid
+from twin.core._results import WorkCurve
+from twin.core._taught_load import Figures, TaughtLoad
+from twin.core.load._shape import AT_THE_BOTTOM, FINE, LoadShape, run_round
+
+_LEAST_FORCE = 0.01  # of the rating; a smaller peak is no load
+_LEAST_GIVE = 15e-6  # metres; likewise, and it must be six times the noise
+_USUAL_GIVE = 0.5e-3  # metres; it only ranks the findings of a slide without a sensor
+_PLATEAU = 0.8  # of the peak
+# How much a healthy stroke may differ from the taught one: in depth of the tool, and in radians of timing.
+_THICKNESS_SIGMA, _TIMING_SIGMA = 50e-6, 1e-3
+_OUTLIER = 3.0  # scatters at which a bin counts half, so that a rebound cannot move the level
+
+
+def filled(angles: Floats, values: Floats) -> Floats:
+    """With straight lines across the empty bins. There must be one that is not."""
+    known = ~np.isnan(values)
+    return np.asarray(np.interp(angles, angles[known], values[known]))
+
+
+def widest_gap(angles: Floats, values: Floats, start: float, end: float) -> float:
+    """The longest part of a range of angles that lies between two samples."""
+    known = angles[~np.isnan(values) & (angles > start) & (angles < end)]
+    if not known.size:
+        return end - start
+    return float(max(known[0] - start, end - known[-1], (known[1:] - known[:-1]).max(initial=0.0)))
+
+
+class Meter:
+    """For one blow. Without a load in the taught curves, only the level is measured."""
+
+    def __init__(self, taught: TaughtLoad, grid: WorkGrid, rated: float) -> None:
+        self.taught, self._grid = taught, grid
+        self.scatter = Figures(*taught.scatter.tolist())
+        self.gauged = bool(rated and taught.force.size)
+        self._unloaded, self._bend = (
+            _bend(taught, grid) if taught.residual.size else (0.0, np.zeros(WORK_BINS))
+        )
+        load = taught.force if self.gauged else self._bend
+        self.peak = float(load[FINE].max())
+        """The taught load at its highest: a force, or a height."""
+        self.loaded = self.peak > (_LEAST_FORCE * rated if self.gauged else 0.0)
+        self._shape = shape = LoadShape(load / self.peak, grid) if self.loaded else None
+        middle = COARSE_BINS + FINE_BINS // 2
+        self.first, self.end = (shape.first, shape.end) if shape else (middle - 1, middle + 1)
+        """The loaded bins; without a load, those at dead centre."""
+        self.breaks = bool(shape and shape.breaks)
+        self.free_bottom = taught.rings and (self.breaks or not self.loaded)
+        """Whether the slide is in flight at dead centre, as after blanking."""
+        self._in_contact = (np.arange(WORK_BINS) >= self.first) & (np.arange(WORK_BINS) < self.end)
+        if self.gauged and self.loaded and taught.compliance:
+            self._bend = self._in_contact * taught.force.clip(0.0) * taught.compliance
+        self.deflection = float(self._bend.max()) or _USUAL_GIVE
+        """What the load does to the slide's height."""
+        if taught.residual.size:
+            self._prepare_level()
+
+    def figures(self, curve: WorkCurve, lowest: float) -> Figures:
+        taught, angles = self.taught, self._grid.angles
+        level = opening = give = nan
+        load = force = (
+            filled(angles, curve.force) if self.gauged and not np.isnan(curve.force).all() else None
+        )
+        if taught.residual.size and np.count_nonzero(seen := ~np.isnan(curve.residual)) > 4:
+            residual = filled(angles, curve.residual)
+            change = residual - taught.residual
+            if taught.rings:
+                opening = float(change @ self._top) - (lowest - taught.lowest)
+            if force is not None and taught.compliance:
+                change -= self._in_contact * (force - taught.force) * taught.compliance
+            level, bend, _, timing = self._fit_level(change, self._weights * seen).tolist()
+            if force is not None and taught.compliance:
+                give = bend * self.deflection
+            if not self.gauged:
+                load = residual - timing * self._grid.slope - (self._unloaded + level)
+        of_load = [nan] * 5
+        if load is not None and self._shape:
+            load = load / self.peak
+            of_load = [*self._shape.compare(load), self._shape.onset(load)]
+        return Figures(*(np.array([level, opening, give, *of_load]) - taught.usual).tolist())
+
+    def _prepare_level(self) -> None:
+        """A healthy stroke differs by its level, its load, its blank's thickness, and its timing."""
+        grid, bend = self._grid, self._bend
+        by_thickness = np.zeros(WORK_BINS)
+        steep = (grid.angles < 0) & (bend > 0) & (grid.height > AT_THE_BOTTOM)
+        by_thickness[steep] = (np.gradient(bend, grid.angles)[steep] / grid.slope[steep]).clip(-1.0, 0.0)
+        self._terms = np.array([np.ones(WORK_BINS), bend, by_thickness, grid.slope])
+        self._priors = np.diag([1e-6, 1.0, _THICKNESS_SIGMA**-2, _TIMING_SIGMA**-2])
+        self._weights, self._idle = self.taught.residual_scatter**-2.0, bend == 0
+        top = bend >= _PLATEAU * bend.max() if bend.any() else np.arange(WORK_BINS) < self.first // 2
+        self._top = top / top.sum()
+
+    def _fit_level(self, change: Floats, weights: Floats) -> Floats:
+        """Least squares from a weighted median, with outlying bins weighted down."""
+        terms, order = self._terms, change.argsort()
+        idle = (weights * self._idle)[order].cumsum()
+        # At first the loaded bins are trusted, since the size of the load is not yet known.
+        miss = (change - change[order[idle.searchsorted(idle[-1] / 2)]]) * self._idle
+        sizes = np.zeros(len(terms))
+        for _ in range(3):
+            weighted = terms * (weights / (1 + weights * (miss / _OUTLIER) ** 2))
+            sizes = np.linalg.solve(weighted @ terms.T + self._priors, weighted @ change)
+            miss = change - sizes @ terms
+        return sizes
+
+
+def _bend(taught: TaughtLoad, grid: WorkGrid) -> tuple[float, Floats]:
+    """The slide's residual without a load, and how far the load lifts it from there; zeros if none shows."""
+    residual, bins = taught.residual, np.arange(WORK_BINS)
+    before = slice(COARSE_BINS, COARSE_BINS + FINE_BINS // 10)
+    pressing = np.flatnonzero((grid.angles >= grid.contact) & (grid.angles < -grid.contact / 10))
+    crest, unloaded = int(pressing[residual[pressing].argmax()]), float(np.median(residual[before]))
+    # A slide that has dropped through its play is first lifted to where it stood higher up, at no load.
+    higher = float(np.quantile(residual[: before.stop], 0.9))
+    if taught.rings and residual[crest] - higher > (residual[crest] - unloaded) / 5:
+        unloaded = max(unloaded, higher)
+    rise, noise = residual - unloaded, float(taught.residual_scatter[: before.stop].min())
+    if rise[crest] >= max(_LEAST_GIVE, 6 * noise):
+        first, end = run_round(rise / rise[crest], crest)
+        # An error of the law or of timing rises slowly and stays. A load begins late, and is gone again.
+        if first >= before.stop and end < FINE.stop:
+            return unloaded, rise.clip(0.0) * ((bins >= first) & (bins < end))
+    return unloaded, np.zeros(WORK_BINS)
