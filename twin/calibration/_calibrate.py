@@ -10,6 +10,7 @@ from twin.calibration import _words as words
 from twin.calibration._data import Data
 from twin.calibration._dimensions import ELASTIC, Trials, try_dimensions, unexplained
 from twin.calibration._fit import COMMON_LATENCY, Fit
+from twin.calibration._gauges import with_gauges
 from twin.calibration._pairs import Pairs
 from twin.calibration._residuals import Bins, far_out, wild
 from twin.calibration._results import Calibration, Fitted, FittedDimension, Misfit
@@ -27,6 +28,18 @@ _USEFUL_ANGLE = radians(0.5)  # sigma; twice this is the degree to which cams ar
 
 def calibrate(pairs: Pairs, source: object) -> Calibration:
     """Raises `InputError` where the data gives nothing to report."""
+    press = pairs.press
+    if not press.watched:
+        raise InputError(
+            f"{press.source}: there is nothing to calibrate against without a [[sensor]] or a [[force]]"
+        )
+    result = _by_sensors(pairs, source) if press.sensors else None
+    if result is not None and (result.refusal or not press.gauges):
+        return result
+    return with_gauges(press, pairs.readings, result, source)
+
+
+def _by_sensors(pairs: Pairs, source: object) -> Calibration:
     data = _checked(pairs, pairs.table(), source)
     rows = len(data.table)
 
@@ -67,8 +80,6 @@ def calibrate(pairs: Pairs, source: object) -> Calibration:
 
 def _checked(pairs: Pairs, table: PairTable, source: object) -> Data:
     press = pairs.press
-    if not press.sensors:
-        raise InputError(f"{press.source}: there is nothing to calibrate against without a [[sensor]]")
     for slide in press.sensors:
         own = table[table.slide == slide]
         if len(own) < _FEWEST_ROWS or np.ptp(own.angle) < 0.9 * tau * press.encoder_turns:

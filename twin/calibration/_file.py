@@ -8,7 +8,7 @@ from typing import Any
 import tomlkit
 
 from twin.calibration._results import Calibration
-from twin.settings import Press
+from twin.settings import Press, gauge_tables
 
 
 def rewritten(press: Press, calibration: Calibration, target: Path) -> str:
@@ -26,6 +26,13 @@ def rewritten(press: Press, calibration: Calibration, target: Path) -> str:
         table["zero"], table["direction"] = f"{fitted.zero * 1e3:z.4f} mm", fitted.direction
         if fitted.latency_sigma is not None:
             table["latency"] = f"{fitted.latency * 1e3:z.4f} ms"
+    tables = gauge_tables(document)
+    for channel, gauge in calibration.gauges.items():
+        tables[channel]["zero"] = f"{gauge.zero / 1e3:z.3f} kN"
+        if gauge.peak is not None:
+            tables[channel]["direction"] = gauge.direction
+        if gauge.latency_sigma is not None:
+            tables[channel]["latency"] = f"{gauge.latency * 1e3:z.1f} ms"
     if press.table is not None and not Path(file := str(document["mechanism"]["file"])).is_absolute():
         document["mechanism"]["file"] = Path(
             os.path.relpath(Path(press.source).parent / file, target.parent)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from twin.calibration._readings import Readings
 from twin.calibration._table import PairTable
 from twin.core import Aligner, Alignment, Batch
 from twin.settings import Mounting, Press
@@ -19,7 +20,9 @@ class Pairs:
     def __init__(self, press: Press) -> None:
         self.press = press
         raw = Mounting(latency=press.encoder.latency)
-        self._aligner = Aligner(replace(press, encoder=raw, sensors=dict.fromkeys(press.sensors, Mounting())))
+        sensors = dict.fromkeys(press.sensors, Mounting())
+        self._aligner = Aligner(replace(press, encoder=raw, sensors=sensors, gauges={}))
+        self.readings = Readings(press)
         self._parts: list[PairTable] = []
         self._share, self._random = 1.0, np.random.default_rng(0)
         self._epoch = 0
@@ -31,6 +34,8 @@ class Pairs:
         return self._without_angle / max(self._readings, 1)
 
     def add(self, batch: Batch) -> None:
+        if self.press.gauges:
+            self.readings.add(batch)
         for alignment in self._aligner.feed(batch):
             self._keep(alignment)
 

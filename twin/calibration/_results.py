@@ -1,7 +1,9 @@
 """What a calibration finds. Every sigma is a standard uncertainty, and all is in SI units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+from drivers import Channel
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,12 @@ class Fitted:
     latency_sigma: float | None = None
     rms: float = 0.0
     """What is left with the geometry as the file has it."""
+
+
+@dataclass(frozen=True)
+class FittedGauge(Fitted):
+    peak: float | None = None
+    """Of a usual stroke. None where it bore no load, so that its direction is the file's."""
 
 
 @dataclass(frozen=True)
@@ -65,3 +73,4 @@ class Calibration:
     """All that there is to say, with the misfits' messages."""
     refusal: str | None
     """Why no press file should be written from this."""
+    gauges: dict[Channel, FittedGauge] = field(default_factory=dict)

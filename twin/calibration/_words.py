@@ -1,8 +1,10 @@
 """What a calibration tells the engineer."""
 
+from collections.abc import Collection, Mapping
 from math import degrees, floor, log10, pi
 
-from twin.calibration._results import Fitted, FittedDimension, Misfit
+from drivers import Channel
+from twin.calibration._results import Fitted, FittedDimension, FittedGauge, Misfit
 from twin.calibration._timing import Timing
 
 SHOWN_PER_SI = {"mm": 1e3, "deg": 180 / pi, "ms": 1e3, "": 1.0}
@@ -11,6 +13,49 @@ MEND_TIMING = (
     "Poll faster, set a USB adapter's latency timer to 1 ms, or log each value with the time at which "
     "it was measured; `hypotwin probe` shows each device's timing."
 )
+NO_LOAD = (
+    "no gauge shows a load in enough samples, and without a sensor only the load tells the encoder's zero. "
+    "Run the press with material, and check the gauges' scale and sample rate"
+)
+BY_PEAK = (
+    "The encoder's zero puts the peak of the force at dead centre, which is right for a tool that forms or "
+    "coins. The peak of a drawing or cutting tool comes earlier: then read the zero at dead centre."
+)
+BY_TOUCH = (
+    "The load is over before dead centre, as in blanking, so the encoder's zero is rough: it puts the "
+    "load's beginning at `forming_stroke`. For a better one, read the encoder with the slide at dead centre."
+)
+BY_END = (
+    "The load is over before dead centre, as in blanking, so the encoder's zero is only a guess. Read the "
+    "encoder with the slide at dead centre, or give `forming_stroke` and calibrate again."
+)
+GAUGES_ALONE = (
+    "Gauges alone cannot tell the encoder's direction (the shaft is taken to have run forwards), their own "
+    "latency or scale, or whether the mechanism's dimensions are right."
+)
+
+
+def load_while_open(slide: int) -> str:
+    return f"Slide {slide}'s gauges show their load while it is open. Check their `slide` and their wiring."
+
+
+def of_gauges(gauges: Mapping[Channel, FittedGauge], timed: Collection[int]) -> list[str]:
+    """`timed` are the slides with a sensor."""
+    notes = []
+    if idle := [channel.name for channel, gauge in gauges.items() if gauge.peak is None]:
+        notes.append(
+            f"No load was seen on {', '.join(idle)}, so direction and latency stay as the file has them. "
+            "Calibrate with material to find them."
+        )
+    untimed = (
+        c for c, gauge in gauges.items() if c.slide in timed and gauge.peak and not gauge.latency_sigma
+    )
+    if names := [channel.name for channel in untimed]:
+        notes.append(
+            f"The sensor does not follow the force of {', '.join(names)} clearly enough to tell a latency, "
+            "which stays as the file has it."
+        )
+    return notes
 
 
 def bad_timing(timing: Timing, late: FittedDimension | None) -> Misfit:

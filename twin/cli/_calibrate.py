@@ -113,6 +113,19 @@ def _facts(result: "Calibration") -> dict[str, Any]:
             }
             for slide, fitted in result.sensors.items()
         ],
+        "gauges": [
+            {
+                "slide": channel.slide,
+                "gauge": channel.gauge,
+                "zero_kn": gauge.zero / 1e3,
+                "zero_sigma_kn": gauge.zero_sigma / 1e3,
+                "direction": gauge.direction,
+                "latency_ms": gauge.latency * 1e3,
+                "latency_sigma_ms": gauge.latency_sigma and gauge.latency_sigma * 1e3,
+                "peak_kn": gauge.peak and gauge.peak / 1e3,
+            }
+            for channel, gauge in result.gauges.items()
+        ],
         "misfits": [_misfit(misfit) for misfit in result.misfits],
         "too_uncertain": result.too_uncertain,
     }
@@ -160,4 +173,11 @@ def _show(facts: dict[str, Any]) -> None:
             "slide {slide}  zero {zero_mm:z.4f} ± {zero_sigma_mm:.4f} mm, direction {direction:+d}, latency "
         )
         lines.append((line + latency + ", {rms_mm:.4f} mm rms left").format(**slide))
+    for gauge in facts["gauges"]:
+        line = "slide {slide} gauge {gauge}  zero {zero_kn:z.3f} ± {zero_sigma_kn:.3f} kN, "
+        line += "direction {direction:+d}, peak {peak_kn:.1f} kN" if gauge["peak_kn"] else "no load"
+        line += ", latency " + (
+            "{latency_ms:z.1f} ± {latency_sigma_ms:.1f} ms" if gauge["latency_sigma_ms"] else "not fitted"
+        )
+        lines.append(line.format(**gauge))
     console().print(*lines, *facts["notes"], f"Wrote {facts['press']}", sep="\n")
