@@ -1,5 +1,6 @@
 """`hypotwin teach`."""
 
+from collections import Counter
 from math import degrees, isnan, pi
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +12,7 @@ from twin.cli._common import JsonOption, PressArgument, console, print_json
 from twin.errors import InputError
 
 if TYPE_CHECKING:
-    from twin.core import TeachIn
+    from twin.core import Baseline, Stroke, TeachIn
     from twin.logs import Columns
 
 _OF_A_FINDING = ("cause", "slide", "point", "size", "unit", "text")
@@ -38,12 +39,17 @@ def teach(
     data = opened(press, log, None, columns)[0]
     last = replaced_baseline(out)
     core, teacher = Core(data.press, live=False), Teacher(data.press)
+    weighed = Counter[int]()
+
+    def learn(strokes: "list[Stroke]") -> None:
+        for stroke in strokes:
+            teacher.add(stroke)
+            weighed[stroke.slide] += not isnan(stroke.detectable_force)
+
     for batch in data.batches():
         # Only the samples: a recording's commands and baselines are no part of the teach-in.
-        for stroke in core.feed(Batch(batch.samples, batch.now)).strokes:
-            teacher.add(stroke)
-    for stroke in core.finish().strokes:
-        teacher.add(stroke)
+        learn(core.feed(Batch(batch.samples, batch.now)).strokes)
+    learn(core.finish().strokes)
     try:
         taught = teacher.conclude(job or out.stem, last)
     except InputError as error:
@@ -57,13 +63,38 @@ def teach(
     notes = [*data.quality.remarks(), *taught.notes]
     notes += [f"Taught although {taught.objection}."] if taught.objection else []
     facts = _facts(taught)
+    by_slide = {slide["slide"]: slide | {"force": None} for slide in facts["slides"]}
+    for slide, rated in data.press.rated.items():
+        alone = {"slide": slide, "strokes": weighed[slide]}
+        by_slide[slide] = by_slide.get(slide, alone) | {"force": _force(taught.baseline, slide, rated)}
+    facts["slides"] = [by_slide[slide] for slide in sorted(by_slide)]
     if as_json:
         print_json({"baseline": str(out), **facts, "notes": notes})
         return
-    line = "slide {slide}: {strokes} strokes, scatter {scatter_mm:.4f} mm, "
-    line += "for {slowest_rpm:.0f} to {fastest_rpm:.0f} rpm"
-    slides = (line.format(**slide) for slide in facts["slides"])
+    slides = map(_in_words, facts["slides"])
     console().print(*slides, *taught.summary.lines(), *notes, f"Wrote {out}", sep="\n")
+
+
+def _in_words(slide: dict[str, Any]) -> str:
+    line = "slide {slide}: {strokes} strokes"
+    if "scatter_mm" in slide:
+        line += ", scatter {scatter_mm:.4f} mm, for {slowest_rpm:.0f} to {fastest_rpm:.0f} rpm"
+    if slide["force"]:
+        line += ", peak force {force[peak_kn]:.1f} of {force[rated_kn]:.1f} kN rated"
+    return line.format(**slide)
+
+
+def _force(baseline: "Baseline", slide: int, rated: float) -> dict[str, float | None]:
+    """Of the slide's most loaded blow."""
+    load = max(baseline.loads[slide], key=lambda load: load.force.max())
+    return {
+        "rated_kn": rated / 1e3,
+        "peak_kn": float(load.force.max()) / 1e3,
+        "from_deg": degrees(load.loaded[0]),
+        "to_deg": degrees(load.loaded[1]),
+        "speed_rpm": load.speed * 30 / pi,
+        "stiffness_kn_mm": 1e-6 / load.compliance if load.compliance else None,
+    }
 
 
 def _facts(taught: "TeachIn") -> dict[str, Any]:
