@@ -118,7 +118,11 @@ class Analysis:
     @property
     def overload_only(self) -> list[int]:
         """The slides whose strokes were held against nothing but the ratings."""
-        return [slide.slide for slide in self.slides if not slide.has_sensor and not self.jobs]
+        return [
+            s.slide
+            for s in self.slides
+            if not s.has_sensor and s.force and not (s.force.has_envelope or (self.jobs and not s.good))
+        ]
 
     @property
     def reasons(self) -> Counter[Reason]:
@@ -153,6 +157,11 @@ class Analysis:
                 remarks.append(
                     f"Slide {slide.slide}: the force was measured in only "
                     f"{slide.force.measured_strokes:,} of {counted(slide.strokes, 'stroke')}."
+                )
+            if self.jobs and slide.good and slide.force and not slide.force.has_envelope:
+                remarks.append(
+                    f"Slide {slide.slide}: the baseline holds no force, so that was judged only against the "
+                    "ratings. Teach the job again, with gauges and material."
                 )
             if slide.partly_judged:
                 remarks += [

@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.analysis._tallies import Median, Trend
 from twin.core import ForceTrack, Status, Stroke, Verdict, WorkCurve
+from twin.values import has_envelope
 
 TYPICAL = ("peak_force", "work", "balance", "detectable_force", "stiffness", "play")
 """The figures of a `Stroke` whose median is kept."""
@@ -39,7 +40,7 @@ class ForceSummary:
     def __init__(self, rated: float) -> None:
         self.rated = rated
         self.samples: Counter[Status] = Counter()
-        self.measured_strokes = 0
+        self.measured_strokes, self.has_envelope = 0, False
         self.largest_peak = self.largest_reverse = math.nan
         self.always_detectable = math.nan
         """The rise of the peak that would have shown on every good stroke."""
@@ -81,12 +82,14 @@ class ForceSummary:
 
     def add_stroke(self, stroke: Stroke) -> None:
         self.measured_strokes += math.isfinite(stroke.peak_force)
+        self.has_envelope = self.has_envelope or has_envelope(stroke)
         self.largest_peak = float(np.fmax(self.largest_peak, stroke.peak_force))
         self.largest_reverse = float(np.fmax(self.largest_reverse, stroke.reverse_force))
         if stroke.verdict is Verdict.GOOD:
             self.always_detectable = float(np.fmax(self.always_detectable, stroke.detectable_force))
         for name, median in self._medians.items():
-            median.add(getattr(stroke, name))
+            if name != "detectable_force" or stroke.verdict is Verdict.GOOD:  # a bad stroke has no room left
+                median.add(getattr(stroke, name))
         for rank, peak in enumerate(stroke.gauge_peaks):
             self._gauge_peaks[rank].add(peak)
 

@@ -196,6 +196,7 @@ def _forces(analysis: Analysis) -> Iterator[Html]:
     if not (slides := [(slide, slide.force) for slide in analysis.slides if slide.force]):
         return
     yield tag("h2", "Force")
+    taught = any(force.has_envelope for _, force in slides)
     figures = {slide.slide: force.figures() for slide, force in slides}
     known = [heading for heading in slides[0][1].figures() if any(row[heading] for row in figures.values())]
     rows = [(str(slide), *(row[heading] or "–" for heading in known)) for slide, row in figures.items()]
@@ -204,7 +205,7 @@ def _forces(analysis: Analysis) -> Iterator[Html]:
         "Figures are medians over the strokes, unless marked max. A stroke would have been bad with as much "
         "more peak force as stands under Detects. "
     )
-    legend += "The envelope is that of the stroke drawn." if analysis.jobs else "No envelope has been taught."
+    legend += "The envelope is that of the stroke drawn." if taught else "No envelope has been taught."
     yield tag("p", legend, style="soft")
     for slide, force in slides:
         if force.profiles:

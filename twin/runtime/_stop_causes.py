@@ -101,8 +101,8 @@ class StopCauses:
             shows_it = self._shows(alarm.kind, stroke)
             anew = not first or (stroke.time > trial.began and shows_it)
             # In set-up mode a stroke has no verdict, but its force is still held against the ratings.
-            weighed = alarm.kind is Kind.TONNAGE and math.isfinite(stroke.peak_force)
-            bad = stroke.verdict is Verdict.BAD or (weighed and shows_it)
+            weighed = alarm.kind is Kind.TONNAGE and math.isfinite(stroke.detectable_force)
+            bad = stroke.verdict is Verdict.BAD or (alarm.kind is Kind.TONNAGE and shows_it)
             if alarm.kind in _OF_BAD_STROKES and bad and anew:
                 return False
             if weighed or stroke.verdict is not Verdict.NOT_JUDGED:

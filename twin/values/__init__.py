@@ -14,7 +14,7 @@ from twin.values._declared import (
     OF_TRACE,
 )
 from twin.values._quantities import DEGREE, KN, MM, RPM, Unit
-from twin.values._slide import OVERLOAD_ONLY, SlideView, State, slide_views
+from twin.values._slide import OVERLOAD_ONLY, SlideView, State, has_envelope, slide_views
 from twin.values._value import Source, Subject, Value, page_json
 
 __all__ = [
@@ -40,6 +40,7 @@ __all__ = [
     "Subject",
     "Unit",
     "Value",
+    "has_envelope",
     "page_json",
     "slide_views",
 ]

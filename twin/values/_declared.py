@@ -158,7 +158,7 @@ OF_SLIDE: list[Value[SlideView]] = [
     Value("force", q.FORCE, "The sum of the slide's gauges; negative in reverse",
           lambda s: s.values.force, _FORCE, span.forces, page=""),
     Value("rated_force", q.FORCE, "The sum of its gauges' ratings", lambda s: s.rated, span=span.loads),
-    Value("overload_only", q.FLAG, "It has gauges alone and no job is taught, so only overload is watched",
+    Value("overload_only", q.FLAG, "It has gauges alone and no taught envelope, so only overload is watched",
           lambda s: s.overload_only),
     Value("monitored", q.FLAG, "The slide's deviation is known, or with gauges alone its force",
           lambda s: None if s.status is Status.NO_SENSOR else not s.status, node="", page=""),

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from twin.core import Kind, Level, Reason, SlideValues, Snapshot, Status, Stroke, Verdict
 from twin.settings import Gauge, Press
 
@@ -65,14 +67,23 @@ class SlideView(NamedTuple):
     @property
     def overload_only(self) -> bool:
         """Whether its strokes are good as long as they keep within the ratings."""
-        by_force = bool(self.gauges) and self.values.measured_status is Status.NO_SENSOR
-        return by_force and self.snapshot.job is None
+        if not self.gauges or self.values.measured_status is not Status.NO_SENSOR:
+            return False
+        # A job that was taught without gauges, or without a load, has no envelope.
+        last = self.last_stroke
+        return self.snapshot.job is None or bool(
+            last and last.verdict is Verdict.GOOD and not has_envelope(last)
+        )
 
     def gauge_views(self) -> list[GaugeView]:
         unknown = (math.nan,) * len(self.gauges)
         peaks = self.last_stroke.gauge_peaks if self.last_stroke else ()
         rows = zip(self.gauges, self.values.gauge_forces or unknown, peaks or unknown, strict=True)
         return [GaugeView(self.values, number, *row) for number, row in enumerate(rows, 1)]
+
+
+def has_envelope(stroke: Stroke) -> bool:
+    return stroke.curve is not None and bool(np.isfinite(stroke.curve.highest_force).any())
 
 
 def slide_views(press: Press, snapshot: Snapshot, last_strokes: Mapping[int, Stroke]) -> list[SlideView]:
