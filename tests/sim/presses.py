@@ -70,9 +70,9 @@ class DrawnPress:
             mountings=dict.fromkeys(channels, Square()),
         )
 
-    def trial(self) -> list:
+    def trial(self, pace: float = 1.0) -> list:
         """The first slide's healthy strokes, once the speed has settled."""
-        machine = self.machine(warm_up=0.0)
+        machine = self.machine(Event(at=0.0, speed=pace * self.scenario.speed), warm_up=0.0)
         strokes_a_second = len(self.law.blows_of(1)) * self.scenario.speed / self.law.period
         machine.advance((_TRIAL_STROKES + 5) / strokes_a_second)
         return [stroke for stroke in machine.take_strokes() if stroke.slide == 1][5:]
@@ -152,7 +152,8 @@ def _with_limits(press: DrawnPress) -> DrawnPress:
     """A tolerance that takes in the warm-up and the rarest blank, and room for the healthy snap-through."""
     strokes, warm_up = press.trial(), abs(press.scenario.physics.warm_up)
     tolerance = max(round(1.2 * warm_up + 6 * np.std([stroke.lowest for stroke in strokes]), 5), 0.05e-3)
-    reverse = max(1.5 * max(stroke.reverse_force for stroke in strokes) / press.rated, 0.1)
+    every = strokes + press.trial(0.9) + press.trial(1.1) if press.kind == "blanking" else strokes
+    reverse = max(1.5 * max(stroke.reverse_force for stroke in every) / press.rated, 0.1)
     return replace(press, tolerance=float(tolerance), reverse_force=round(reverse, 2))
 
 

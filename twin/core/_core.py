@@ -151,10 +151,10 @@ class Core:
         self._alarms.restore(state["alarms"], conditions_of(self.press))
         self._follow(SetUp(state["set_up"]))
         job, followed = state.get("followed", (None, ()))
-        for load, share in zip(
+        for load, shares in zip(
             self._loads, followed if self.baseline and self.baseline.job == job else (), strict=False
         ):
-            load.process.followed = share
+            load.process.followed = list(shares)
 
     def _hand_over(self) -> Results:
         results = merged(self._windows or [Results(self._time)])
@@ -236,7 +236,7 @@ class Core:
         if self.baseline and stroke.slide in self.baseline.loads:
             causes, shift = load.causes, stroke.dead_centre_deviation
             explained = any(cause.name != "warm-up" for cause in causes)
-            if bad and not taught and load.elastic and not explained and math.isfinite(shift):
+            if bad and not taught and load.elastic and not explained and abs(shift) > measures.limit:
                 causes = [*causes, Cause("speed", shift, abs(shift), abs(shift) / stroke.dead_centre_sigma)]
             self._diagnosis.name(stroke.slide, Slide(causes, load.elastic, load.rings), bad=bad)
         if self._alarms.listed and (findings := self._diagnosis.present):

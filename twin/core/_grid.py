@@ -85,6 +85,8 @@ class WorkGrid:
         self.model, self.slope, _ = law.profile(self.angles)
         self.height: Floats = self.model - law.dead_centre
         self.rests, self.position = grid.rests, grid.position
+        self.pitch = law.period / len(grid.blows)
+        """The angle from one stroke of a slide to the next."""
 
     @staticmethod
     def middles(zones: Sequence[float]) -> Floats:

@@ -85,27 +85,30 @@ class Findings:
     def _merged(
         self, fits: Iterable[Finding], named: Iterable[Finding], troubled: Collection[int]
     ) -> tuple[Finding, ...]:
-        named, kept, taken = list(named), [], set[int]()
+        named, kept = list(named), []
         for one in fits:
-            slides = [self._slides[slide] for slide in one.slides if slide in self._slides]
-            if not any(slide.elastic for slide in slides):
-                keep = True
-            elif one.confidence >= _CONFIDENT and (
-                one.cause in _BEYOND_THE_LOAD
-                or (one.point is not None and self._several_points)
-                or (one.cause == fitted.BACKLASH and not any(slide.rings for slide in slides))
-            ):
-                keep = not any(own.slide in one.slides and own.cause not in _OF_THE_LEVEL for own in named)
-            else:
-                spoken_for = {own.slide for own in named if own.cause != "warm-up"}
-                if any(slide in troubled and slide not in spoken_for for slide in one.slides):
-                    kept.append(one)
-                continue
-            if keep:
+            own = [other for other in named if other.slide in one.slides]
+            elastic = any(self._slides[slide].elastic for slide in one.slides if slide in self._slides)
+            if not elastic or self._outweighs(one, own, bool({*one.slides} & {*troubled})):
                 kept.append(one)
-                taken.update(one.slides)
-        kept += [own for own in named if own.slide not in taken or own.cause not in _OF_THE_LEVEL]
-        return tuple(sorted(kept, key=lambda one: -one.effect))
+                named = [other for other in named if other not in own or other.cause not in _OF_THE_LEVEL]
+        return tuple(sorted(kept + named, key=lambda one: -one.effect))
+
+    def _outweighs(self, fit: Finding, named: Sequence[Finding], troubled: bool) -> bool:
+        """Whether a fit counts beside what the loads of its slides have named."""
+        others = [one for one in named if one.cause not in ("warm-up", "speed")]
+        if fit.point is not None and self._several_points and fit.confidence >= _CONFIDENT:
+            return troubled and all(one.cause in _OF_THE_LEVEL for one in others)
+        if not troubled or not others:
+            return troubled and (not named or fit.effect > self._tolerance)
+        rings = any(self._slides[slide].rings for slide in fit.slides if slide in self._slides)
+        if fit.confidence < _CONFIDENT or any(one.cause in OF_ONE_STROKE for one in others):
+            return False
+        if fit.cause == fitted.BACKLASH and not rings:
+            return True
+        return fit.cause in _BEYOND_THE_LOAD and fit.effect > max(
+            self._tolerance, *(2 * o.effect for o in others)
+        )
 
 
 def _in_words(cause: Cause, slide: int) -> Finding:

@@ -42,7 +42,8 @@ class LoadVerdict:
     """A missing part or a double blank that only the sensor saw."""
     level: tuple[float, float] | None = None
     """The machine's height and its scatter, where the slide is in flight at dead centre."""
-    warm_up: float = 0.0
+    warm_up: float | None = None
+    """None unless the slide was taught under a load."""
 
 
 class LoadWatch:
@@ -159,12 +160,14 @@ class LoadWatch:
         cause = outcome.cause if outcome else None
         if not (cause and cause.name in OF_ONE_STROKE[:2]):
             jump = self._machine.add(figures, meter, end, work.speed)
+            if jump and jump.new and self._elasticity and self._machine.gives:
+                self._elasticity.restart()
             if jump and (jump.new or self._quiet[self._jump] < _JUMP_STANDS):
                 self._jumped(jump, end)
         self._calm(self._jump, end, _JUMP_STANDS)
         if meter.free_bottom and not math.isnan(figures.level):
             verdict.level = figures.level, meter.scatter.level
-        verdict.warm_up = self._machine.warm_up if self.elastic else 0.0
+        verdict.warm_up = self._machine.warm_up if self.elastic else None
         self.causes = self._machine.causes(meter)
         if self._of_load and (self._of_load.name in OF_ONE_STROKE[:2] or not self._follows_the_machine()):
             self.causes.append(self._of_load)

@@ -17,6 +17,7 @@ from twin.core.strokes import LIMITS_OF_A_FIT, Measures
 from twin.settings import Press
 
 _NEAR_THE_LIMIT = 0.9  # from this share of the limit on, even a warm-up is warned of as drift
+_WANDER = 2.0  # blanks are alike from one to the next, so under a load a few strokes prove less
 _UNCALIBRATED = 10  # times the tolerance; a press that has made no good stroke is seldom so far off itself
 
 
@@ -86,8 +87,10 @@ class SlideWatch:
             if blank := load.wrong_blank:
                 bad, sign = True, 1 if blank.name == "double-blank" else -1
                 self._raise(self._alarm, end, sign * blank.effect, blank.effect / 2, " under load")
-            warm_up = load.warm_up if abs(measures.shift) < _NEAR_THE_LIMIT * measures.limit else 0.0
-            self._follow_drift(measures, warm_up, blow, scatter[blow], end, judged=reason is None)
+            warm_up = load.warm_up or 0.0
+            warm_up = warm_up if abs(warm_up) < _NEAR_THE_LIMIT * measures.limit else 0.0
+            wander = scatter[blow] * (1 if load.warm_up is None else _WANDER)
+            self._follow_drift(measures, warm_up, blow, wander, end, judged=reason is None)
         bad = bad or (load.bad and reason is not Reason.SET_UP)
         reason = reason or (Reason.NO_FORCE if load.force_unseen else None)
         self.strokes += 1

@@ -8,9 +8,10 @@ from twin.core._grid import WorkGrid
 from twin.core._results import WorkCurve
 from twin.core.load._meter import filled
 
-_MEMORY = 1 - 1 / 16  # by stroke
-_LEAST_LOAD, _IN_CONTACT = 0.03, 0.25  # of the rating, and of the stroke's peak
-_PRECISE = 0.03  # a stiffness with a larger standard error is not given
+_MEMORY = 1 - 1 / 50  # by stroke
+_LEAST_LOAD, _IN_CONTACT = 0.03, 0.12  # of the rating, and of the stroke's peak
+_PRECISE, _ROUGH = 0.025, 0.15  # standard errors; a stiffness that is not precise is not given
+_STROKES_OF_PLAY = 16
 _LEAST_PLAY = 30e-6  # metres; less may be noise
 _TIMING_SIGMA, _NOISE = (
     1e-3,
@@ -27,9 +28,14 @@ class Elasticity:
 
     def __init__(self, grid: WorkGrid, rated: float) -> None:
         self._grid, self._rated = grid, rated
-        self._sums, self._count = np.zeros((4, 4)), 0.0
-        self._depth = self._pull = self._strokes = 0.0
         self._priors = np.diag([1e-12, (_NOISE / _TIMING_SIGMA) ** 2, 1e-12])
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the strokes so far, since the machine has changed."""
+        self._sums, self._count = np.zeros((4, 4)), 0.0
+        self._depth = self._pull = self._strokes = self.compliance = 0.0
+        """One over the stiffness, as soon as it is roughly known; else 0."""
         self.stiffness = self.play = nan
 
     def add(self, curve: WorkCurve, lowest: float, reverse_force: float) -> None:
@@ -55,14 +61,15 @@ class Elasticity:
         sizes = inverse @ self._sums[:3, 3]
         variance = max(float(self._sums[3, 3] - sizes @ self._sums[:3, 3]), 0.0) / max(self._count - 3, 0.1)
         give = float(sizes[0])
-        precise = self._count > 8 and sqrt(variance * abs(inverse[0, 0])) < _PRECISE * give
+        error = sqrt(variance * abs(inverse[0, 0])) if self._count > 8 else nan
+        precise, self.compliance = error < _PRECISE * give, give / self._rated * (error < _ROUGH * give)
         self.stiffness = self._rated / give if precise else nan
         if precise and not self._grid.rests and not isnan(lowest):
             self._follow_play(float(means[3]) - give * float(means[0]) - lowest, reverse_force)
 
     def _follow_play(self, depth: float, reverse_force: float) -> None:
         """From the pushing side to the deepest rebound, less what the reverse force stretched."""
-        self._strokes = _MEMORY * self._strokes + 1
+        self._strokes = min(self._strokes + 1, _STROKES_OF_PLAY)
         self._depth += (depth - self._depth) / self._strokes
         self._pull += (reverse_force - self._pull) / self._strokes
         play = self._depth - self._pull / self.stiffness

@@ -11,7 +11,7 @@ from twin.core._taught_load import Figures, TaughtLoad
 from twin.core.load._shape import AT_THE_BOTTOM, FINE, LoadShape, run_round
 
 _LEAST_FORCE = 0.01  # of the rating; a smaller peak is no load
-_LEAST_GIVE = 15e-6  # metres; likewise, and it must be six times the noise
+_LEAST_GIVE = 15e-6  # metres; likewise, and it must be four times the noise
 _USUAL_GIVE = 0.5e-3  # metres; it only ranks the findings of a slide without a sensor
 _PLATEAU = 0.8  # of the peak
 # How much a healthy stroke may differ from the taught one: in depth of the tool, and in radians of timing.
@@ -37,7 +37,7 @@ class Meter:
     """For one blow. Without a load in the taught curves, only the level is measured."""
 
     def __init__(self, taught: TaughtLoad, grid: WorkGrid, rated: float) -> None:
-        self.taught, self._grid = taught, grid
+        self.taught, self._grid, self.pitch = taught, grid, grid.pitch
         self.scatter = Figures(*taught.scatter.tolist())
         self.gauged = bool(rated and taught.force.size)
         self._unloaded, self._bend = (
@@ -52,7 +52,7 @@ class Meter:
         self.first, self.end = (shape.first, shape.end) if shape else (middle - 1, middle + 1)
         """The loaded bins; without a load, those at dead centre."""
         self.breaks = bool(shape and shape.breaks)
-        self.free_bottom = taught.rings and (self.breaks or not self.loaded)
+        self.free_bottom = self.breaks or (taught.rings and not self.loaded)
         """Whether the slide is in flight at dead centre, as after blanking."""
         self._in_contact = (np.arange(WORK_BINS) >= self.first) & (np.arange(WORK_BINS) < self.end)
         if self.gauged and self.loaded and taught.compliance:
@@ -115,17 +115,19 @@ class Meter:
 def _bend(taught: TaughtLoad, grid: WorkGrid) -> tuple[float, Floats]:
     """The slide's residual without a load, and how far the load lifts it from there; zeros if none shows."""
     residual, bins = taught.residual, np.arange(WORK_BINS)
-    before = slice(COARSE_BINS, COARSE_BINS + FINE_BINS // 10)
+    before = slice(
+        COARSE_BINS, max(COARSE_BINS + FINE_BINS // 10, int(grid.angles.searchsorted(grid.contact)) - 2)
+    )
     pressing = np.flatnonzero((grid.angles >= grid.contact) & (grid.angles < -grid.contact / 10))
     crest, unloaded = int(pressing[residual[pressing].argmax()]), float(np.median(residual[before]))
     # A slide that has dropped through its play is first lifted to where it stood higher up, at no load.
     higher = float(np.quantile(residual[: before.stop], 0.9))
     if taught.rings and residual[crest] - higher > (residual[crest] - unloaded) / 5:
         unloaded = max(unloaded, higher)
-    rise, noise = residual - unloaded, float(taught.residual_scatter[: before.stop].min())
-    if rise[crest] >= max(_LEAST_GIVE, 6 * noise):
+    rise, noise = residual - unloaded, float(taught.residual_scatter.min())
+    if rise[crest] >= max(_LEAST_GIVE, 4 * noise):
         first, end = run_round(rise / rise[crest], crest)
         # An error of the law or of timing rises slowly and stays. A load begins late, and is gone again.
-        if first >= before.stop and end < FINE.stop:
+        if first >= COARSE_BINS + FINE_BINS // 10 and end < FINE.stop:
             return unloaded, rise.clip(0.0) * ((bins >= first) & (bins < end))
     return unloaded, np.zeros(WORK_BINS)

@@ -14,13 +14,21 @@ from twin.core.load._meter import Meter
 # So a limit is at least so many scatters, and more for a small scatter until it reaches the usual limit.
 _SIGMAS, _SIGMAS_IF_SMALL, _USUAL_LIMIT, _LEAST_LIMIT = 7.0, 13.0, 0.11, 0.03
 _LEAST_HEIGHT = 6e-6  # metres; without gauges, a smaller change of the frame's give is not named
+_LASTING = ((5, 4.9, 0.7), (10, 3.2, 0.65))  # for the mean of so many strokes: sigmas, and share of the rest
 _OUTER_BOUND = 0.15  # of the taught load; the limits follow no further, or they would follow wear
-_FOLLOWING = 1 / 40  # by stroke
-_LASTING, _SHARE_IF_LASTING = 5, 0.7  # strokes, and the share of the limit that holds for their mean
-_BY_SPEED = 0.3  # limits grow by this share of the difference in speed, which changes every impact
+_FOLLOWING, _FOLLOWING_A_SPEED, _SAME_PACE = 1 / 40, 1 / 8, 0.015  # by stroke, and a share of the speed
+# Speed changes every impact, most of all a short one. Limits grow by these times the share by which it differs.
+_BY_SPEED, _BY_SPEED_IF_SHORT = (0.3, 0.3, 0.3, 0.3), (0.7, 1.5, 2.0, 1.5)
+_REBOUND = 0.15  # of the peak; what the rebounds of a sheet that breaks may add at dead centre
 _EMPTY, _EARLY = 0.5, 0.2  # of the taught load, and of the working depth
-_REBOUND = 0.15  # of the peak; what a rebound that moves with the speed may add at dead centre
 _FEW = 3  # strokes; a slug that stays longer is a change of the tool
+
+
+class _Shares(NamedTuple):
+    load: float
+    head: float
+    tail: float
+    bottom: float
 
 
 class Outcome(NamedTuple):
@@ -34,104 +42,124 @@ class Outcome(NamedTuple):
 
 
 class ProcessTrend:
-    """For one slide. All its blows share the material."""
+    """For one slide. All its blows share the material. A `pace` is a speed over the taught one."""
 
     def __init__(self, depth: float) -> None:
         self._depth = depth
-        self.followed = 0.0
-        """How much higher than taught the load of the last good strokes was, as a share."""
-        self._recent: deque[Figures] = deque(maxlen=_LASTING)
-        self._unusual: deque[Figures] = deque(maxlen=8)
+        self.followed = [0.0, 0.0, 0.0, 0.0, 1.0]
+        """Of the last good strokes: how far their load, head, tail and bottom were off, and their pace."""
+        self._recent: deque[_Shares] = deque(maxlen=_LASTING[-1][0])
+        self._unusual: deque[_Shares] = deque(maxlen=8)
         self._in_a_row = 0
-        self._pace = 1.0  # the speed of the strokes that were followed, over the taught one
 
     def limits(self, meter: Meter, pace: float) -> tuple[float, float]:
-        """`pace` is the stroke's speed over the taught one."""
-        limit = _limit(meter, meter.scatter.load, abs(pace - self._pace))
-        bound = max(_OUTER_BOUND + _BY_SPEED * abs(pace - 1), limit) if meter.gauged else 1.0
-        return 1 + max(self.followed - limit, -bound), 1 + min(self.followed + limit, bound)
+        limit, usual = self._limits(meter, pace).load, self.followed[0]
+        bound = max(_bounds(meter, pace).load, limit)
+        return 1 + max(usual - limit, -bound), 1 + min(usual + limit, bound)
 
     def add(self, figures: Figures, meter: Meter, pace: float, *, misshapen: bool) -> Outcome:
         """`misshapen` says that the force has left its envelope."""
-        (least, most), off_speed = self.limits(meter, pace), abs(pace - self._pace)
+        (least, most), limits = self.limits(meter, pace), self._limits(meter, pace)
         if isnan(figures.load):
             return Outcome(None, least, most)
-        if cause := self._of_the_blank(figures, meter, off_speed):
+        if cause := self._of_the_blank(figures, meter, limits.load):
             return Outcome(cause, least, most)
-        self._recent.append(figures)
-        scatter, own = meter.scatter, self._beyond_followed(figures)
-        limits = {
-            name: _limit(meter, getattr(scatter, name), off_speed) for name in ("load", "tail", "bottom")
-        }
-        if meter.breaks:
-            limits["bottom"] = max(limits["bottom"], _REBOUND)
-        sudden = misshapen or not least <= 1 + figures.load <= most
-        sudden = sudden or any(abs(getattr(own, name)) > limit for name, limit in limits.items())
-        # Once it is off, it must come well back, or it would be followed a stroke at a time.
-        share = _SHARE_IF_LASTING * (0.6 if self._in_a_row > _FEW else 1.0)
-        lasting = len(self._recent) == _LASTING and any(
-            self._has_lasted(name, share * limits[name]) for name in ("load", "tail")
-        )
-        if not (sudden or lasting):
-            self.followed += _FOLLOWING * (figures.load - self.followed)
-            self._pace += _FOLLOWING * (pace - self._pace)
+        shares = _Shares(figures.load, figures.head, figures.tail, figures.bottom)
+        self._recent.append(shares)
+        own = self._beyond_followed(shares)
+        sudden = misshapen or not least <= 1 + shares.load <= most
+        sudden = sudden or abs(own.tail) > limits.tail or abs(own.bottom) > limits.bottom
+        if not sudden and not self._has_lasted(meter, pace):
+            self._follow(shares, meter, pace)
             self._in_a_row = 0
             self._unusual.clear()
             return Outcome(None, least, most)
         if not self._unusual and not sudden:
-            self._unusual.extend(list(self._recent)[1:-1])
-        self._unusual.append(figures)
+            self._unusual.extend(list(self._recent)[-4:-1])
+        self._unusual.append(shares)
         self._in_a_row += 1
-        return Outcome(self._name(meter, limits["load"]), least, most)
+        return Outcome(self._name(meter, limits.load), least, most)
 
-    def _beyond_followed(self, figures: Figures) -> Figures:
-        level, opening, give, load, head, tail, bottom, onset = figures
-        usual = self.followed
-        return Figures(level, opening, give, load - usual, head - usual, tail - usual, bottom, onset)
+    def _limits(self, meter: Meter, pace: float, sigmas: float = _SIGMAS, share: float = 1.0) -> _Shares:
+        least = _LEAST_LIMIT if meter.gauged else max(_LEAST_LIMIT, _LEAST_HEIGHT / meter.peak)
+        off_speed = min(abs(pace - self.followed[-1]), 1.0)
+        load, head, tail, bottom = (
+            max(sigmas * scatter, share * max(min(_SIGMAS_IF_SMALL * scatter, _USUAL_LIMIT), least))
+            + by_speed * off_speed
+            for scatter, by_speed in zip(meter.scatter[3:7], _by_speed(meter), strict=True)
+        )
+        return _Shares(load, head, tail, bottom + _REBOUND * meter.breaks)
 
-    def _has_lasted(self, name: str, limit: float) -> bool:
-        """Whether the last strokes are off on the whole, and not by one wild stroke among them."""
-        values = [getattr(figures, name) - self.followed for figures in self._recent]
-        mean = sum(values) / len(values)
-        return abs(mean) > limit and min(value / mean for value in values) > 0.4
+    def _follow(self, shares: _Shares, meter: Meter, pace: float) -> None:
+        gain = _FOLLOWING_A_SPEED if abs(pace - self.followed[-1]) > _SAME_PACE else _FOLLOWING
+        most = (*_bounds(meter, self.followed[-1]), 10.0)
+        self.followed = [
+            min(max(old + gain * (new - old), -bound), bound)
+            for old, new, bound in zip(self.followed, (*shares, pace), most, strict=True)
+        ]
 
-    def _of_the_blank(self, figures: Figures, meter: Meter, off_speed: float) -> Cause | None:
+    def _beyond_followed(self, shares: _Shares) -> _Shares:
+        return _Shares(*(share - usual for share, usual in zip(shares, self.followed, strict=False)))
+
+    def _has_lasted(self, meter: Meter, pace: float) -> bool:
+        """Whether the last strokes are all off the same way, and far enough on the whole."""
+        # Once it is off, it must come well back, or it would be followed a stroke at a time.
+        hysteresis = 0.6 if self._in_a_row > _FEW else 1.0
+        for index in (0, 2):
+            values = [shares[index] - self.followed[index] for shares in self._recent]
+            for strokes, sigmas, share in _LASTING:
+                last = values[-strokes:]
+                mean = sum(last) / strokes
+                if (
+                    len(last) < strokes
+                    or abs(mean) < _LEAST_LIMIT / 4
+                    or min(one / mean for one in last) < 0.3
+                ):
+                    continue
+                if abs(mean) > hysteresis * self._limits(meter, pace, sigmas, share)[index]:
+                    return True
+        return False
+
+    def _of_the_blank(self, figures: Figures, meter: Meter, limit: float) -> Cause | None:
         scatter = meter.scatter
         sigmas = abs(figures.load) / max(scatter.load, 1e-3)
-        early = max(_EARLY * self._depth, _SIGMAS * scatter.onset)
         # A thick blank may be cut through before the usual load begins, so that is looked for first.
-        if figures.onset > early and abs(figures.load) > _limit(meter, scatter.load, off_speed):
-            effect = meter.deflection * max(figures.load, 0.5)
-            return Cause(causes.DOUBLE, figures.onset, effect, sigmas)
+        early = figures.onset > max(_EARLY * self._depth, _SIGMAS * scatter.onset)
+        if early and abs(figures.load) > min(limit, _OUTER_BOUND):
+            return Cause(causes.DOUBLE, figures.onset, meter.deflection * max(figures.load, 0.5), sigmas)
         if figures.load < -max(_EMPTY, 4 * scatter.load) and figures.head < -_EMPTY:
             return Cause(causes.MISSING, max(1 + figures.load, 0.0), meter.deflection, sigmas)
         return None
 
     def _name(self, meter: Meter, limit: float) -> Cause:
         """By the mean of the strokes that were unusual."""
-        mean = Figures(*map(fmean, zip(*self._unusual, strict=True)))
+        mean = _Shares(*map(fmean, zip(*self._unusual, strict=True)))
         own, give = self._beyond_followed(mean), meter.deflection
-        sigmas = max(abs(own.load), abs(own.tail), abs(own.bottom)) / max(meter.scatter.load, 1e-3)
+        sigmas = max(map(abs, own)) / max(meter.scatter.load, 1e-3)
         if own.bottom > max(abs(own.head), 0.6 * abs(own.tail)) and self._in_a_row <= _FEW:
             # The slug lifts the slide by what it bends the frame.
             height = (own.bottom + max(own.tail - own.head, 0.0)) * give
             return Cause(causes.SLUG, height, height, sigmas)
         # A broken tool changes one part of the load and leaves the other.
         larger = max(own.head, own.tail, 0.0 if meter.breaks else own.bottom, key=abs)
-        # A stronger sheet also breaks later, which adds to the last part alone.
-        share = 0.1 if meter.breaks and larger > 0 else 0.4
-        uneven = abs(larger) > limit / 2 and min(own.head / larger, own.tail / larger) < share
-        if uneven or abs(mean.load) < limit / 2:
-            lasts = self._in_a_row > _FEW or larger < 0
-            name, also = (causes.TOOL_BREAK, ()) if lasts else (causes.SLUG, (causes.TOOL_BREAK,))
-            size = abs(larger) * give if name == causes.SLUG else larger
-            return Cause(name, size, abs(larger) * give, sigmas, also)
+        uneven = abs(larger) > limit / 2 and min(own.head / larger, own.tail / larger) < 0.4
+        if meter.breaks and min(own.load, own.tail) > limit / 3:
+            uneven = False  # a stronger sheet also breaks later, which adds to the last part alone
+        if uneven or max(abs(own.load), abs(mean.load)) < limit / 3:
+            if self._in_a_row > _FEW or larger < 0:
+                return Cause(causes.TOOL_BREAK, larger, abs(larger) * give, sigmas)
+            return Cause(causes.SLUG, larger * give, larger * give, sigmas, (causes.TOOL_BREAK,))
+        size = max(own.load, mean.load, key=abs)
         if meter.gauged:
-            return Cause(causes.MATERIAL, mean.load, abs(mean.load) * give, sigmas)
-        return Cause(causes.DEFLECTION, mean.load * give, abs(mean.load) * give, sigmas, (causes.MATERIAL,))
+            return Cause(causes.MATERIAL, size, abs(size) * give, sigmas)
+        return Cause(causes.DEFLECTION, size * give, abs(size) * give, sigmas, (causes.MATERIAL,))
 
 
-def _limit(meter: Meter, scatter: float, off_speed: float) -> float:
-    least = _LEAST_LIMIT if meter.gauged else max(_LEAST_LIMIT, _LEAST_HEIGHT / meter.peak)
-    limit = max(_SIGMAS * scatter, min(_SIGMAS_IF_SMALL * scatter, _USUAL_LIMIT), least)
-    return limit + _BY_SPEED * min(off_speed, 1.0)
+def _by_speed(meter: Meter) -> tuple[float, ...]:
+    return _BY_SPEED_IF_SHORT if meter.breaks else _BY_SPEED
+
+
+def _bounds(meter: Meter, pace: float) -> _Shares:
+    """Without gauges a slow change is for the drift warning to find."""
+    bound = _OUTER_BOUND if meter.gauged else 1.0
+    return _Shares(*(bound + by_speed * abs(pace - 1) for by_speed in _by_speed(meter)))

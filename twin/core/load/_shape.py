@@ -11,6 +11,7 @@ FINE = slice(COARSE_BINS, COARSE_BINS + FINE_BINS)
 AT_THE_BOTTOM = 30e-6  # metres; a thin slug is felt within this of the dead centre
 _LOADED, _BEGUN, _FULL = 0.1, 0.2, 0.8  # shares of the peak
 _HEAD, _TAIL = 0.4, 0.6  # of the working depth: where the first part ends and the last begins
+_IN_FLIGHT = 0.3  # of the peak; a slide that is on the whole so far under its place rests on nothing
 _MIDDLE = COARSE_BINS + FINE_BINS // 2
 
 
@@ -38,7 +39,7 @@ class LoadShape:
             self._lay_out_weights(grid, crest)
 
     def compare(self, load: Floats) -> list[float]:
-        """The whole, its first and last parts, and what is extra at dead centre: the first three are near 1."""
+        """The shares of the whole and of its first and last parts, and what is extra at dead centre."""
         if not self.breaks:
             return list((self._weights @ load).tolist())
         crests = [_crest(load[window], count) / usual for window, count, usual in self._crests]
@@ -82,7 +83,7 @@ class LoadShape:
         # Over so many bins the rebounds cancel, wherever the speed has put them.
         reach = max((_MIDDLE - self.end) // 2, 2)
         self._bottom = slice(_MIDDLE - reach, _MIDDLE + reach)
-        self._usual_bottom = max(float(self._taught[self._bottom].mean()), 0.0)
+        self._usual_bottom = max(float(self._taught[self._bottom].mean()), -_IN_FLIGHT)
 
 
 def _crest(load: Floats, count: int) -> float:

@@ -40,11 +40,10 @@ def learn_load(strokes: Sequence[Stroke], grid: WorkGrid, rated: float, *, rings
         force = dense.mean(axis=0)
         shares = dense @ force / max(float(force @ force), 1e-12)
         force_scatter = (dense - shares[:, None] * force).std(axis=0, ddof=1)
-    elasticity, stiffnesses = Elasticity(grid, rated), []
+    elasticity = Elasticity(grid, rated)
     for stroke in strokes if rated and residual.size else ():
         assert stroke.curve
         elasticity.add(stroke.curve, stroke.rebound, stroke.reverse_force)
-        stiffnesses += [elasticity.stiffness] * bool(elasticity.stiffness > 0)
     load = TaughtLoad(
         zones=np.array(grid.zones),
         residual=residual,
@@ -54,7 +53,7 @@ def learn_load(strokes: Sequence[Stroke], grid: WorkGrid, rated: float, *, rings
         usual=np.zeros(len(Figures._fields)),
         scatter=np.zeros(len(Figures._fields)),
         speed=_median([stroke.entry_speed for stroke in strokes]) or strokes[0].speed,
-        compliance=1 / _median(stiffnesses) if stiffnesses else 0.0,
+        compliance=elasticity.compliance,
         lowest=_median([stroke.rebound for stroke in strokes]),
         sample_step=_sample_step(curves, grid, gauged=bool(rated)),
         rings=rings and not grid.rests,
@@ -69,7 +68,7 @@ def learn_load(strokes: Sequence[Stroke], grid: WorkGrid, rated: float, *, rings
     ]
     usual = np.nansum(figures, axis=0) / np.maximum(np.isfinite(figures).sum(axis=0), 1)
     loaded = grid.angles[[meter.first, min(meter.end, WORK_BINS - 1)]] * meter.loaded
-    idle = ((grid.angles < loaded[0]) | (grid.angles > loaded[1])) & (grid.angles > grid.contact)
+    idle = (grid.angles < loaded[0]) | (grid.angles > loaded[1])
     play = _HIGHER * max(float(residual[idle].max()) - load.lowest, 0.0) if load.rings else 0.0
     return replace(load, usual=usual, scatter=np.array(scatter), play=play, loaded=loaded)
 
@@ -116,7 +115,9 @@ def ringing(part: SlideBaseline, grid: StrokeGrid, tolerance: float) -> Flags:
     )
 
 
-def with_room_to_ring(part: SlideBaseline, grid: StrokeGrid, rings: Flags, load: TaughtLoad) -> SlideBaseline:
+def with_room_to_ring(
+    part: SlideBaseline, grid: StrokeGrid, rings: Flags, load: TaughtLoad, tolerance: float
+) -> SlideBaseline:
     """Rebounds are fixed in time, so they move through the bins with the speed and with every blank.
 
     Each run of them gets the limit of the largest that is still to come, and is drawn out.
@@ -134,4 +135,10 @@ def with_room_to_ring(part: SlideBaseline, grid: StrokeGrid, rings: Flags, load:
         bins = (start + steps) % BINS
         wider = to_come[np.minimum(((steps - 1).clip(0) / _STRETCH).astype(np.int64), run.size - 1)]
         scatter[bins] = np.maximum(scatter[bins], wider * ~loaded[bins])
+    # A slide that changes sides on its way down may do so anywhere there, at the least change of speed.
+    if (
+        load.play
+        and np.ptp(residual[grid.edges[0, 1:] < max(load.loaded[0], grid.edges[0, 4])]) > load.play / 4
+    ):
+        scatter = np.maximum(scatter, ~loaded * (load.play + tolerance) / SCATTER_SIGMAS)
     return replace(part, scatter=scatter[None])

@@ -1,6 +1,6 @@
 """Whether a slide stayed the same throughout a teach-in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil, degrees, log
 
@@ -8,11 +8,14 @@ import numpy as np
 
 from kinematics import Floats, Integers
 from twin.core._grid import BINS, StrokeGrid
+from twin.core._results import Stroke
+from twin.core.load import Meter
 from twin.core.teaching._change_test import Course, find_change
 from twin.core.teaching._taught_strokes import StrokeTable
 
 _WINDOW = 4  # bins averaged into one figure: about the width of a crank press's forming zone
 _LEAST = 0.5  # of the tolerance: a step of this size just begins to widen the limit
+_LEAST_OF_LOAD = 0.07  # a coil's own wander stays under this
 _NOISE = 0.02  # of the tolerance: strokes that agree better than this do so by chance
 # Chosen so that about 1 in 1,000 teach-ins of simulated, widely scattering presses are refused.
 # Every window is another chance of a false refusal, so each needs more than the dead centre.
@@ -36,6 +39,8 @@ class PressChange:
     share: float
     """Of the strokes, those that show most of it."""
     evidence: float
+    of_load: bool = False
+    """Then `size` is a share of the load."""
 
     @property
     def text(self) -> str:
@@ -44,6 +49,8 @@ class PressChange:
         if self.angle is not None:
             where = f"{abs(degrees(self.angle)):.0f}° {'after' if self.angle > 0 else 'before'} dead centre"
         size = f"{self.size * 1e3:+.3f} mm {where}"
+        if self.of_load:
+            place, size = f"the load of {place}", f"{self.size:+.0%}"
         if self.course is Course.STEP:
             return f"{place} steps by {size} from stroke {self.start} on"
         if self.course is Course.DRIFT:
@@ -60,6 +67,7 @@ class _Figure:
     values: Floats
     least: float
     """The smallest change that matters, and that the way of measuring could not cause."""
+    of_load: bool = False
 
 
 def change_of(
@@ -69,8 +77,42 @@ def change_of(
 
     `miss` is their residual less the one learnt. `blows` holds each one's row of the grid.
     """
-    pace = _entry_speed(strokes)
+    figures = _figures(strokes, miss, grid, tolerance)
+    return _clearest(figures, _entry_speed(strokes), strokes.number, blows, grid, tolerance)
 
+
+def change_of_work(
+    strokes: Sequence[Stroke],
+    meters: list[Meter],
+    blows: Integers,
+    grid: StrokeGrid,
+    tolerance: float,
+    *,
+    level: bool,
+) -> PressChange | None:
+    """Likewise for the force, and if asked for the machine's `level`. `meters` are by row of the grid."""
+    found = [
+        meters[blow].figures(s.curve, s.rebound)
+        for s, blow in zip(strokes, blows.tolist(), strict=True)
+        if s.curve
+    ]
+    figures = [_Figure(None, np.array([one.level for one in found]), _LEAST * tolerance)] if level else []
+    if level or meters[0].gauged:
+        figures.append(_Figure(None, np.array([one.load for one in found]), _LEAST_OF_LOAD, of_load=True))
+    pace = np.array([stroke.entry_speed if stroke.entry_speed > 0 else stroke.speed for stroke in strokes])
+    return _clearest(
+        figures, np.abs(pace) + 1e-6, np.array([s.number for s in strokes]), blows, grid, tolerance
+    )
+
+
+def _clearest(
+    figures: Iterable[_Figure],
+    pace: Floats,
+    numbers: Integers,
+    blows: Integers,
+    grid: StrokeGrid,
+    tolerance: float,
+) -> PressChange | None:
     def change_in(figure: _Figure, blow: int | None) -> PressChange | None:
         rows = np.isfinite(figure.values) & (blow is None or blows == blow)
         if not rows.any():
@@ -80,7 +122,7 @@ def change_of(
             figure.values[rows],
             np.column_stack([levels, *_speed_terms(pace[rows])]).astype(np.float64),
             least=figure.least,
-            noise=_NOISE * tolerance,
+            noise=_NOISE * (_LEAST_OF_LOAD if figure.of_load else tolerance),
             evidence=_EVIDENCE_AT_DEAD_CENTRE if figure.angle is None else _EVIDENCE_ELSEWHERE,
         )
         if change is None:
@@ -92,15 +134,16 @@ def change_of(
             course=change.course,
             size=change.size,
             angle=figure.angle,
-            start=int(strokes.number[rows][shows.argmax()]),
+            start=int(numbers[rows][shows.argmax()]),
             share=float(shows.mean()),
             evidence=change.evidence,
+            of_load=figure.of_load,
         )
 
     # Look at all of the slide's strokes together, and at those of each point.
     groups = [None, *np.unique(blows).tolist()] if np.ptp(blows) else [None]
     found = []
-    for figure in _figures(strokes, miss, grid, tolerance):
+    for figure in figures:
         changes = [change_in(figure, blow) for blow in groups]
         found += _prefer_a_point([change for change in changes if change is not None])
         if found and figure.angle is None:

@@ -10,10 +10,11 @@ from twin.core._grid import StrokeGrid, WorkGrid, visible_turns
 from twin.core._reasons import Reason
 from twin.core._results import Stroke
 from twin.core._taught_load import TaughtLoad
+from twin.core.load import Meter
 from twin.core.teaching._absorbed import Learnt, Summary, summarise
 from twin.core.teaching._learn import FEWEST_STROKES, evaluate, joined, learn, without_strays
 from twin.core.teaching._load import learn_load, ringing, usual_loads, with_room_to_ring
-from twin.core.teaching._steadiness import PressChange, change_of
+from twin.core.teaching._steadiness import PressChange, change_of, change_of_work
 from twin.core.teaching._taught_strokes import StrokeTable, TaughtStrokes
 from twin.errors import InputError
 from twin.settings import Press
@@ -89,7 +90,7 @@ class Teacher:
         if min(sum(pool.seen for pool in self._pools_of(slide)) for slide in self._grids) < _FEWEST_TO_CHECK:
             notes.append(f"Fewer than {_FEWEST_TO_CHECK} strokes cannot show whether the press was steady.")
         summary = summarise(self._press, self._learnt, baseline, last and last.carried_to(self._press))
-        changes = (self._change(slide, part) for slide, part in baseline.slides.items())
+        changes = (self._change(slide, baseline) for slide in self._grids)
         return TeachIn(baseline, summary, tuple(filter(None, changes)), tuple(notes))
 
     def baseline(self, job: str) -> Baseline:
@@ -125,22 +126,35 @@ class Teacher:
         part, kept = learn(table, grid, tolerance), set(table.number.tolist())
         rings = ringing(part, grid, tolerance)
         strokes = [stroke for stroke in strokes if stroke.number in kept]
-        load = learn_load(strokes, work, rated, rings=bool(rings[grid.angles[0] > 0].sum() > 3))
+        load = learn_load(strokes, work, rated, rings=bool(rings[grid.angles[0] > work.contact].sum() > 3))
         if load.loaded.any() or load.rings:
-            part = with_room_to_ring(part, grid, rings, load)
+            part = with_room_to_ring(part, grid, rings, load, tolerance)
         return load, (part, table)
 
     def _pools_of(self, slide: int) -> dict[TaughtStrokes, int]:
         """Each with the row of a blow that it stands for."""
         return {self._of_blow[number]: row for row, number in enumerate(self._grids[slide].blow_numbers)}
 
-    def _change(self, slide: int, part: SlideBaseline) -> PressChange | None:
+    def _change(self, slide: int, baseline: Baseline) -> PressChange | None:
         pools, grid = self._pools_of(slide), self._grids[slide]
         every = sorted((s for pool in pools for s in pool.sample + pool.unusual), key=lambda s: s.time)
-        strokes, rows = StrokeTable.of(every), np.array([pools[self._of_blow[s.blow]] for s in every])
+        rows, tolerance = (
+            np.array([pools[self._of_blow[s.blow]] for s in every]),
+            self._press.monitor.tolerance,
+        )
+        meters = [
+            Meter(load, self._work_grid, self._press.rated.get(slide, 0.0)) for load in baseline.loads[slide]
+        ]
+        # Rebounds scatter in ways that look like steps, so there the machine's level stands for the curve.
+        rebounds = any(meter.taught.rings or meter.free_bottom for meter in meters)
+        if change := change_of_work(every, meters, rows, grid, tolerance, level=rebounds):
+            return change
+        if rebounds or (part := baseline.slides.get(slide)) is None:
+            return None
+        strokes = StrokeTable.of(every)
         speed = strokes.speed.clip(part.slowest[rows], part.fastest[rows])
         miss = strokes.residual - evaluate(part.terms[:, rows], speed)
-        return change_of(strokes, miss, rows, grid, self._press.monitor.tolerance)
+        return change_of(strokes, miss, rows, grid, tolerance)
 
 
 def _too_few(pool: TaughtStrokes, slide: int, point: int, *, sensor: bool) -> str:
