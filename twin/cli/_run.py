@@ -16,7 +16,7 @@ from twin.cli._common import (
     flag_quantity,
 )
 from twin.errors import InputError
-from twin.examples import DEMO_PRESS, DEMO_SCENARIO
+from twin.examples import DEMO_PRESS, DEMO_SCENARIO, Example
 
 if TYPE_CHECKING:
     from twin.runtime import Source
@@ -27,6 +27,9 @@ def run(
     files: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[PRESS]...", help="Press files. With none: the simulated demo."),
+    ] = None,
+    example: Annotated[
+        Example | None, typer.Option(help="Simulate an elastic press with gauges, which teaches itself.")
     ] = None,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Use the simulator in place of the devices.")
@@ -44,12 +47,19 @@ def run(
     import asyncio
 
     from twin.core import Change, Level
-    from twin.messages import Update
+    from twin.messages import Teach, Update
     from twin.runtime import Twin, serve
     from twin.settings import load_press, load_site
     from twin.store import load_baseline
 
     seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
+    teach = None
+    if example is not None:
+        if files:
+            raise InputError("--example brings its own press file; leave out one of the two")
+        files, simulate, scenario = [example.press], True, scenario or example.scenario
+        if job is None and baseline is None:
+            job, teach = "", Teach("example")
     if not files:
         files, simulate, scenario = [DEMO_PRESS], True, scenario or DEMO_SCENARIO
     if scenario is not None and not simulate:
@@ -65,6 +75,7 @@ def run(
             _source(press, settings, simulate, scenario),
             site=settings,
             job=job,
+            teach=teach,
             baseline=load_baseline(baseline, press) if baseline else None,
         )
         for press in presses

@@ -59,6 +59,7 @@ class Operator:
         self._press, self._jobs, self._simulation, self._tell = press, jobs, simulation, tell
         self._teach_in: _Teaching | None = None
         self._learning: asyncio.Task[None] | None = None
+        self._set_up_to_teach = False
         self.job_names = jobs.names()
         self.teach_result = "no teach-in has been made since the twin started"
 
@@ -75,6 +76,7 @@ class Operator:
                     self._tell(command)
                     return f"reset the counters, which stood at {snapshot.counters.strokes} strokes"
                 case SetUp(on):
+                    self._set_up_to_teach = False
                     self._tell(command)
                     return "entered set-up mode" if on else "left set-up mode"
                 case SetTurn():
@@ -94,6 +96,14 @@ class Operator:
                     return self._simulate(command)
         except (InputError, ValueError) as error:
             raise CommandError(str(error)) from None
+
+    def teach_in_set_up(self, command: Teach) -> None:
+        """Stay in set-up mode until a job is taught. A teach-in that is refused begins again."""
+        self._tell(SetUp(True))
+        self._set_up_to_teach = True
+        self._teach_in = _Teaching(Teacher(self._press), command)
+        self.teach_result = f"started teaching job {command.job!r} on {command.strokes} strokes"
+        self._tell(f"{self.teach_result}, in set-up mode")
 
     def learn_from(self, strokes: Iterable[Stroke]) -> None:
         if self._teach_in is not None and self._learning is None:
@@ -145,6 +155,7 @@ class Operator:
         return self.teach_result
 
     async def _conclude(self, teacher: Teacher, command: Teach) -> None:
+        in_use = False
         try:
             last = await asyncio.to_thread(self._jobs.replaced_by, command.job)
             taught = await asyncio.to_thread(teacher.conclude, command.job, last)
@@ -153,9 +164,10 @@ class Operator:
             await asyncio.to_thread(self._jobs.save, taught.baseline)
             self.job_names = await asyncio.to_thread(self._jobs.names)
             self._tell(UseBaseline(taught.baseline))
+            in_use = True
             although = f" although {taught.objection}" if taught.objection else ""
             lines = [*taught.summary.lines(), *(note.rstrip(".") for note in taught.notes)]
-            self.teach_result = f"taught job {command.job!r}{although}; {'; '.join(lines)}"
+            self.teach_result = "; ".join([f"taught job {command.job!r}{although}", *lines])
         except InputError as error:
             self.teach_result = f"could not teach job {command.job!r}: {error}"
         except Exception as error:
@@ -164,6 +176,12 @@ class Operator:
         finally:
             self._teach_in = self._learning = None
         self._tell(self.teach_result)
+        if self._set_up_to_teach and in_use:
+            self._set_up_to_teach = False
+            self._tell(SetUp(False))
+            self._tell("left set-up mode")
+        elif self._set_up_to_teach:
+            self.teach_in_set_up(command)
 
     def _simulate(self, command: SetSpeed | InjectFault | ClearFaults) -> str:
         if self._simulation is None:

@@ -25,7 +25,7 @@ from twin.core import (
     merged,
 )
 from twin.errors import InputError
-from twin.messages import Command, CommandError, Health, Update
+from twin.messages import Command, CommandError, Health, Teach, Update
 from twin.runtime._load import Load
 from twin.runtime._operator import Operator
 from twin.runtime._source import DeviceSource, Source
@@ -54,6 +54,7 @@ class Twin:
 
     Without a `site` nothing is stored. With one, the last run's counters, alarms and job are taken up,
     unless `state`, `baseline` or `job` (empty for none) say otherwise.
+    With `teach` it starts in set-up mode, and leaves that once the job is taught.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class Twin:
         baseline: Baseline | None = None,
         state: dict[str, Any] | None = None,
         job: str | None = None,
+        teach: Teach | None = None,
     ) -> None:
         self.press, self.source, self._site = press, source, site
         self.folder = site.folder_of(press.name, simulated=source.simulation is not None) if site else None
@@ -72,7 +74,7 @@ class Twin:
         """Whatever is reported to it raises `monitor-failed`."""
         self._jobs = Jobs(press, self.folder)
         self._operator = Operator(press, self._jobs, source.simulation, self._tell, self.supervisor)
-        self._first_job, self._first_state = job, state
+        self._first_job, self._first_state, self._first_teach = job, state, teach
         self._core = Core(press, baseline, state=state)
         self._store: Store | None = None
         self._recorder: Recorder | None = None
@@ -130,6 +132,8 @@ class Twin:
                 )
             self._running = True
             self._forget_simulated_alarms()
+            if self._first_teach is not None:
+                self._operator.teach_in_set_up(self._first_teach)
             if self.source.real_time:
                 await self.supervisor.keep("the monitor's loop", self._follow_source)
             else:
