@@ -20,6 +20,7 @@ class PressView:
     press: Press
     simulated: bool
     history: History | None
+    physics: bool = False
     latest: Update | None = None
     fresh: bool = False
     """False before the first update, and while the monitor is silent. Nothing in `latest` is good then."""
@@ -90,4 +91,5 @@ class Hub:
 
 
 def _view(served: Served) -> PressView:
-    return PressView(served.press, served.simulated, History(served.folder) if served.folder else None)
+    history = History(served.folder) if served.folder else None
+    return PressView(served.press, served.simulated, history, served.physics)

@@ -27,6 +27,8 @@ class Served:
     """Whether the commands that steer a simulator apply."""
     folder: Path | None
     """Where its history is; None when nothing is stored, as in a replay."""
+    physics: bool = False
+    """Whether its simulator has blanks and tools."""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ class SimulationControls:
     def __init__(self, machine: SimulatedPress) -> None:
         self._machine = machine
         self.inject, self.clear = machine.inject, machine.clear
+        self.physics = machine.scenario.physics is not None
 
     def set_speed(self, speed: float) -> None:
         if speed:

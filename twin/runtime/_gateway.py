@@ -101,8 +101,7 @@ class Gateway:
         complaints = self._supervisor.task("the gateway's log", _log_lines(child.stderr))
         self._pipe = child.stdin
         _widen(child.stdin)
-        served = (Served(t.press, t.source.simulation is not None, t.folder) for t in self._twins.values())
-        self._send(Setup(self._site, tuple(served)))
+        self._send(Setup(self._site, tuple(map(_served, self._twins.values()))))
         self._send(self._health)
         try:
             self._flush_all()
@@ -182,6 +181,11 @@ class Gateway:
     def _send(self, message: object) -> None:
         if self._pipe is not None and not self._pipe.is_closing():
             self._pipe.write(frame(message))
+
+
+def _served(twin: Twin) -> Served:
+    simulation = twin.source.simulation
+    return Served(twin.press, simulation is not None, twin.folder, getattr(simulation, "physics", False))
 
 
 def _widen(pipe: asyncio.StreamWriter) -> None:

@@ -14,7 +14,10 @@ from twin.supervisor import Supervisor
 
 
 class Simulation(Protocol):
-    """The handles of a simulated press. A request that makes no sense raises `ValueError`."""
+    """The handles of a simulated press. A request that makes no sense raises `ValueError`.
+
+    One whose blanks and tools can have faults also has a true attribute `physics`.
+    """
 
     def set_speed(self, speed: float) -> None: ...
 

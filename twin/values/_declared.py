@@ -1,12 +1,12 @@
 """Every published value. A line here is all that the outputs need; `make docs` then writes their tables.
 
 OF_PRESS, OF_SLIDE, OF_DEVICE   OPC UA, metrics, the page
-OF_GAUGE                        OPC UA, metrics
+OF_GAUGE                        OPC UA, metrics, the page
 OF_STROKE                       OPC UA, metrics, the page, the topic /strokes, the strokes table
 OF_SHAFT_SAMPLE                 OPC UA's blocks, the topic /shaft
 OF_SENSOR_SAMPLE                OPC UA's blocks, the topics /slide/N, the deviations table
 OF_FORCE_SAMPLE                 OPC UA's blocks, the topics /force/N, the forces table
-OF_FORCE_CURVE                  OPC UA's force curves
+OF_FORCE_CURVE                  OPC UA's force curves, the page's charts
 OF_TRACE                        OPC UA's traces, the page's charts
 OF_ALARM_EVENT                  the topic /alarms, the alarms table
 """
@@ -156,7 +156,7 @@ OF_SLIDE: list[Value[SlideView]] = [
     Value("limit", q.LENGTH, "The deviation's limit at that sample", lambda s: s.values.limit,
           _DEVIATION, span.limits, metric="deviation_limit_meters", page=""),
     Value("force", q.FORCE, "The sum of the slide's gauges; negative in reverse",
-          lambda s: s.values.force, _FORCE, span.forces, page=""),
+          lambda s: s.values.force, _FORCE, span.forces),
     Value("rated_force", q.FORCE, "The sum of its gauges' ratings", lambda s: s.rated, span=span.loads),
     Value("overload_only", q.FLAG, "It has gauges alone and no taught envelope, so only overload is watched",
           lambda s: s.overload_only),

@@ -10,11 +10,12 @@ from drivers import ENCODER, DeviceStatus, Samples
 from tests.twin.core.signals import RPM, encoder
 from twin.core import Batch
 from twin.gateway._hub import Hub
-from twin.gateway.link import Reply, Served, Setup
+from twin.gateway.link import Reply, Setup
 from twin.gateway.users import Role, Users
 from twin.gateway.web import serve
 from twin.messages import CommandError
 from twin.runtime import Twin
+from twin.runtime._gateway import _served
 from twin.settings import Site
 
 RATE, STEP = 2000, 100
@@ -91,10 +92,10 @@ class Bench:
 
 
 @asynccontextmanager
-async def bench(folder, *machines, **http):
+async def bench(folder, *machines, teach=None, **http):
     site = Site(data_dir=folder, recording={"enabled": False}, http={"port": 0, **http})
-    twins = {machine.press.name: Twin(machine.press, machine, site=site) for machine in machines}
-    served = [Served(twin.press, twin.source.simulation is not None, twin.folder) for twin in twins.values()]
+    twins = {machine.press.name: Twin(machine.press, machine, site=site, teach=teach) for machine in machines}
+    served = [_served(twin) for twin in twins.values()]
 
     async def answer(request):
         try:

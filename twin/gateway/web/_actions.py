@@ -37,6 +37,7 @@ class _Fault(Options):
     cause: str
     slide: int | None = None
     point: int | None = None
+    size: float | None = None
 
 
 def _as_is(command: Command) -> Command:
@@ -52,7 +53,7 @@ _ACTIONS: dict[str, tuple[type, Callable[[Any], Command]]] = {
     "teach-result": (TeachResult, _as_is),
     "select-job": (SelectJob, _as_is),
     "set-speed": (_Speed, lambda given: SetSpeed(given.speed_rpm / RPM.per_si)),
-    "inject-fault": (_Fault, lambda given: InjectFault(given.cause, given.slide, given.point)),
+    "inject-fault": (_Fault, lambda given: InjectFault(given.cause, given.slide, given.point, given.size)),
     "clear-faults": (ClearFaults, _as_is),
 }
 

@@ -5,6 +5,7 @@ import numpy as np
 from kinematics import Law, SliderCrank, SphericalHypocycloid
 from twin.core import Reason
 from twin.gateway._hub import PressView
+from twin.gateway.web._faults import buttons
 from twin.gateway.web._json import Json, number, numbers
 from twin.values import OF_STROKE
 
@@ -17,8 +18,11 @@ def description(view: PressView) -> Json:
     return {
         "name": press.name,
         "simulated": view.simulated,
+        "faults": [button._asdict() for button in buttons(view)],
         "stored": view.history is not None,
         "sensors": list(press.sensors),
+        "gauged": sorted(press.rated),
+        "watched": sorted(press.watched),
         "tolerance_mm": number(press.monitor.tolerance, MM),
         "encoder_turns": press.encoder_turns,
         "cams": [cam.name for cam in press.cams],

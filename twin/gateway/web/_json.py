@@ -8,16 +8,21 @@ import numpy as np
 
 from drivers import Channel
 from kinematics import Floats
-from twin.core import Alarm, Status, Stroke, Trace
+from twin.core import Alarm, Status, Stroke, Trace, WorkCurve
 from twin.gateway._hub import PressView
+from twin.settings import Press
 from twin.values import (
+    KN,
     MM,
     OF_DEVICE,
+    OF_FORCE_CURVE,
+    OF_GAUGE,
     OF_PRESS,
     OF_SLIDE,
     OF_STROKE,
     OF_TRACE,
     SlideView,
+    has_envelope,
     page_json,
     slide_views,
 )
@@ -43,7 +48,9 @@ def state(view: PressView, strokes: Mapping[int, Sequence[Stroke]]) -> Json | No
         "angle_status": snapshot.shaft.angle_status.name.lower(),
         "slides": [_slide(slide) for slide in slide_views(view.press, snapshot, last)],
         "alarms": [alarm(each, update.wall_offset) for each in snapshot.alarms],
-        "findings": [{"cause": f.cause, "text": f.text, "slides": f.slides} for f in snapshot.findings],
+        "findings": [
+            {"cause": f.cause, "text": f.text, "slides": f.slides, "also": f.also} for f in snapshot.findings
+        ],
         "cams": [bool(on) for on in snapshot.cams] if snapshot.shaft.angle_status is Status.GOOD else None,
         "devices": [
             {"name": device.name, "carries": [Channel(channel).name for channel in device.channels]}
@@ -70,11 +77,23 @@ def alarm(alarm: Alarm, wall_offset: float = 0.0) -> Json:
     }
 
 
-def stroke(stroke: Stroke, wall_offset: float) -> Json:
+def stroke(press: Press, stroke: Stroke, wall_offset: float) -> Json:
     return page_json(OF_STROKE, stroke) | {
         "time_s": number(stroke.time + wall_offset),
         "trace": stroke.trace and trace(stroke.trace),
+        "curve": curve(stroke.curve) if stroke.curve and _shows_a_load(press, stroke) else None,
     }
+
+
+def _shows_a_load(press: Press, stroke: Stroke) -> bool:
+    """Without gauges, a load shows in a baseline that lies off the law by more than the tolerance."""
+    if stroke.slide in press.rated:
+        return True
+    return stroke.trace is not None and bool((np.abs(stroke.trace.expected) > press.monitor.tolerance).any())
+
+
+def curve(curve: WorkCurve) -> Json:
+    return {value.page: numbers(value.read(curve), value.scale) for value in OF_FORCE_CURVE if value.page}
 
 
 def trace(trace: Trace) -> Json:
@@ -88,4 +107,9 @@ def _slide(view: SlideView) -> Json:
         "status": view.status.name.lower(),
         "dead_centre_mm": last and number(last.dead_centre_deviation, MM.per_si),
         "detectable_shift_mm": None if view.status else number(view.values.detectable_shift, MM.per_si),
+        "force_status": view.values.force_status.name.lower(),
+        "peak_force_kn": last and number(last.peak_force, KN.per_si),
+        "detectable_force_kn": last and number(last.detectable_force, KN.per_si),
+        "has_envelope": last is not None and has_envelope(last),
+        "gauges": [page_json(OF_GAUGE, gauge) for gauge in view.gauge_views()],
     }

@@ -1,4 +1,4 @@
-"""What the page reads from a press's store: the dead-centre trend, the journal and captured strokes."""
+"""What the page reads from a press's store: trends, the journal and captured strokes."""
 
 import asyncio
 import sqlite3
@@ -12,10 +12,13 @@ from twin.gateway._hub import Hub
 from twin.gateway.web import _json
 from twin.gateway.web._bodies import press_of, whole_number
 from twin.gateway.web._sessions import Sessions
-from twin.store import History
-from twin.values import MM
+from twin.store import History, StrokeRow
+from twin.values import MM, OF_STROKE
 
 _MOST_STROKES, _JOURNAL_ROWS = 20_000, 100  # bounds the time and size of one answer
+_OF_THE_LOAD = [
+    v for v in OF_STROKE if v.name in ("peak_force", "reverse_force", "work", "stiffness", "play")
+]
 
 
 def past(hub: Hub, sessions: Sessions) -> list[web.RouteDef]:
@@ -48,8 +51,15 @@ def _trend(history: History, request: web.Request) -> object:
             "detectable_shift_mm": _json.number(row.detectable_shift, MM.per_si),
             "reason": row.reason,
         }
+        | _load(row)
         for row in reversed(history.strokes(slide, limit=count, newest_first=True))
     ]
+
+
+def _load(row: StrokeRow) -> _json.Json:
+    """Only what was measured, so that a long trend without gauges is no larger for it."""
+    figures = {value.page: value.to_json(getattr(row, value.name)) for value in _OF_THE_LOAD}
+    return {key: figure for key, figure in figures.items() if figure is not None}
 
 
 def _journal(history: History, _: web.Request) -> object:
@@ -70,10 +80,12 @@ def _journal(history: History, _: web.Request) -> object:
 def _capture(history: History, request: web.Request) -> object:
     if (capture := history.capture(whole_number(request, "alarm", 2**53))) is None:
         return None
-    return {
+    rows = history.strokes(capture.slide, capture.time, capture.time, limit=1)
+    return (_load(rows[0]) if rows else {}) | {
         "slide": capture.slide,
         "point": capture.point,
         "number": capture.number,
         "time_s": _json.number(capture.time),
         "trace": capture.trace and _json.trace(capture.trace),
+        "curve": capture.curve and _json.curve(capture.curve),
     }

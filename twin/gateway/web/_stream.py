@@ -92,7 +92,7 @@ class Stream:
                 break
             new.append(stroke)
         place.last = new[0] if new else place.last
-        return [_json.stroke(stroke, view.latest.wall_offset) for stroke in reversed(new)]
+        return [_json.stroke(view.press, stroke, view.latest.wall_offset) for stroke in reversed(new)]
 
 
 def _hang_up(request: web.Request) -> None:

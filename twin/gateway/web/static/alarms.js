@@ -1,7 +1,7 @@
 // The banner, and the list of standing alarms and findings.
 
 import { byId, element, pill, refill, write } from "./dom.js";
-import { clock, plain, sentence } from "./format.js";
+import { clock, plain, sentence, words } from "./format.js";
 import { alarmVerdict, byUrgency } from "./judge.js";
 import { act } from "./session.js";
 
@@ -20,11 +20,12 @@ export function alarmText(alarm, choose) {
 }
 
 /** `named` says that there are several presses, so that the banner must tell which it speaks of. */
-export function showBanner(press, { tone, title, detail, alarm }, choose, named) {
+export function showBanner(press, { tone, title, detail, alarm, progress }, choose, named) {
   byId("banner").className = `banner ${tone}`;
   write("banner-press", press && named ? press.name : "");
   write("banner-title", title);
   write("banner-detail", detail);
+  Object.assign(byId("banner-progress"), { hidden: progress == null, value: progress ?? 0 });
   refill(byId("banner-buttons"), [press?.name, alarm?.id, alarm?.acknowledged], () => [
     hasStroke(alarm) && press.stored && button("Show stroke", () => choose(alarm)),
     alarm?.device && button("Show device", () => byId("device-panel").scrollIntoView()),
@@ -45,8 +46,14 @@ export function showAlarms(press, state, choose) {
   const waiting = alarms?.filter((alarm) => !alarm.acknowledged).map(({ id }) => ({ alarm: id })) ?? [];
   byId("acknowledge-all").hidden = waiting.length < 2;
   byId("acknowledge-all").onclick = () => act(press, "acknowledge", ...waiting);
-  const findings = state?.findings.map(({ text }) => text) ?? [];
-  refill(byId("findings"), findings, () => findings.map((text) => element("li", {}, pill("calm", "Finding"), sentence(text))));
+  const findings = state?.findings.map(({ text, also }) => ({ text, also })) ?? [];
+  refill(byId("findings"), findings, () => findings.map(finding));
+}
+
+/** The text itself names the other causes, so they only change the label. */
+function finding({ text, also }) {
+  const title = also.length ? `The data cannot tell this from: ${also.map((cause) => words(cause).toLowerCase()).join(", ")}` : "";
+  return element("li", { title }, pill("calm", also.length ? "Possibly" : "Finding"), sentence(text));
 }
 
 function entry(press, alarm, choose) {

@@ -1,14 +1,16 @@
-// The chosen slide's four charts: live, or with the stroke that an alarm captured.
+// The chosen slide's charts: live, or with the stroke that an alarm captured.
 
 import { get } from "./api.js";
-import { byId, element, refill, toast, write } from "./dom.js";
-import { clock, count, fixed, sentence, words } from "./format.js";
+import { byId, toast, write } from "./dom.js";
+import { ForcePanel } from "./force.js";
+import { clock, count, sentence } from "./format.js";
 import { deviationChart, overlayChart, positionChart, trendChart } from "./graphs.js";
+import { residualChart } from "./loads.js";
 import { Plot } from "./plot.js";
+import { figuresOf, listFigures, ofTheLoad, whyNotJudged } from "./stroke.js";
 
 const OVERLAID = 12;
 const REDRAW_AFTER = 250;
-const DIGITS = { mm: 3, "°": 2 };
 
 export class StrokeCharts {
   slide = 1;
@@ -18,7 +20,8 @@ export class StrokeCharts {
   #captured = null;
   #drawn = { what: null, newest: null, at: 0 };
   #reading = 0;
-  #plots = Object.fromEntries(["position", "deviation", "overlay", "trend"].map((id) => [id, new Plot(byId(id))]));
+  #plots = Object.fromEntries(["position", "deviation", "overlay", "trend", "residual"].map((id) => [id, new Plot(byId(id))]));
+  #force = new ForcePanel();
 
   constructor() {
     byId("trend-length").onchange = () => this.#readTrend();
@@ -28,7 +31,23 @@ export class StrokeCharts {
   reset(press, slide) {
     if (press.name !== this.#press?.name || slide !== this.slide) this.#captured = null;
     [this.#press, this.slide, this.#strokes, this.#trend] = [press, slide, [], []];
+    this.#arrange();
     this.#readTrend();
+  }
+
+  get #gauged() {
+    return this.#press.gauged.includes(this.slide);
+  }
+
+  /** With gauges the force comes first, and takes the heading and the choice of the trends' length with it. */
+  #arrange() {
+    const [gauged, sensor] = [this.#gauged, this.#press.sensors.includes(this.slide)];
+    byId("press").classList.toggle("gauges", gauged);
+    byId("press").classList.toggle("sensor", sensor);
+    byId("force").hidden = !gauged;
+    byId("charts").hidden = gauged && !sensor;
+    byId(gauged ? "force" : "charts").prepend(byId("charts-heading"));
+    byId(gauged ? "peak-caption" : "trend-caption").append(byId("trend-length"));
   }
 
   follow(slide) {
@@ -39,7 +58,7 @@ export class StrokeCharts {
   add(strokes) {
     if (!strokes.length) return;
     this.#strokes = [...this.#strokes, ...strokes].slice(-OVERLAID);
-    this.#extendTrend(this.#trend, strokes.map(({ trace, ...figures }) => figures));
+    this.#extendTrend(this.#trend, strokes.map(({ trace, curve, ...figures }) => figures));
   }
 
   async capture(alarm) {
@@ -56,18 +75,36 @@ export class StrokeCharts {
   }
 
   show(state) {
-    const status = state?.slides[this.slide - 1].status;
+    const values = state?.slides[this.slide - 1];
+    const status = values?.status;
     const absent = status === "good" ? "" : status === "no_sensor" ? "This slide has no sensor" : "No live data";
-    const what = [this.#press.name, this.slide, absent, this.#captured?.alarm.id, !state].join();
+    const forceLive = values?.force_status === "good" && state.angle_status === "good";
+    if (this.#gauged) this.#force.showLive(values);
+    const what = [this.#press.name, this.slide, absent, forceLive, this.#captured?.alarm.id, !state].join();
     const drawn = this.#drawn;
     const tooSoon = performance.now() - drawn.at < REDRAW_AFTER;
     if (what === drawn.what && (this.#trend === drawn.newest || tooSoon)) return;
     this.#drawn = { what, newest: this.#trend, at: performance.now() };
-    this.#draw(absent, state);
+    const stroke = this.#captured ?? (absent && !forceLive ? null : this.#strokes.at(-1));
+    this.#showHeading(stroke);
+    if (!byId("charts").hidden) this.#draw(absent, state);
+    if (!this.#gauged) return;
+    const gauges = this.#captured ? [] : values?.gauges;
+    const shown = this.#captured || forceLive ? stroke : null;
+    this.#force.draw(this.#press, this.slide, shown, state ? this.#trend : [], gauges, forceLive);
+  }
+
+  #showHeading(stroke) {
+    write("charts-title", `Slide ${this.slide}${this.#captured ? `, captured by alarm ${this.#captured.alarm.id}` : ""}`);
+    const point = this.#press.law.points && `point ${stroke?.point}`;
+    const facts = stroke && [`stroke ${count(stroke.number)} at ${clock(stroke.time_s)}`, point, "angles from dead centre"];
+    write("charts-note", facts ? facts.filter(Boolean).join(" · ") : "");
+    byId("back-to-live").hidden = !this.#captured;
+    byId("live-force").hidden = !this.#gauged || Boolean(this.#captured);
   }
 
   #draw(absent, state) {
-    const { position, deviation, overlay, trend } = this.#plots;
+    const { position, deviation, overlay, trend, residual } = this.#plots;
     const stroke = this.#captured ?? (absent ? null : this.#strokes.at(-1));
     const empty = { empty: absent || (stroke ? "This stroke had no samples" : "Waiting for a stroke") };
     const traces = absent ? [] : this.#strokes.map(({ trace }) => trace).filter(Boolean);
@@ -75,24 +112,11 @@ export class StrokeCharts {
     deviation.draw(stroke?.trace ? deviationChart(stroke.trace) : empty);
     overlay.draw(traces.length ? overlayChart(traces) : empty);
     trend.draw(state && this.#trend.length ? trendChart(this.#trend, this.#press.tolerance_mm) : empty);
-    write("charts-title", `Slide ${this.slide}${this.#captured ? `, captured by alarm ${this.#captured.alarm.id}` : ""}`);
-    const point = this.#press.law.points && `point ${stroke?.point}`;
-    const facts = stroke && [`stroke ${count(stroke.number)} at ${clock(stroke.time_s)}`, point, "angles from dead centre"];
-    write("charts-note", facts ? facts.filter(Boolean).join(" · ") : "");
-    byId("back-to-live").hidden = !this.#captured;
-    this.#showFigures(stroke);
-  }
-
-  /** Whatever the twin publishes of a stroke. A captured one has only its trace. */
-  #showFigures(stroke) {
-    const reason = this.#press.reasons[stroke?.reason];
-    const figures = this.#press.stroke_figures
-      .filter(({ key }) => stroke && key in stroke)
-      .map(({ key, name, unit, about }) => [words(name), `${fixed(stroke[key], DIGITS[unit] ?? 0)} ${unit}`, about]);
-    if (reason) figures.push(["Not judged", `${sentence(reason.text)}; ${reason.advice}`, ""]);
-    refill(byId("stroke-figures"), figures, () =>
-      figures.map(([name, text, title]) =>
-        element("div", { title }, element("dt", { className: "note" }, name), element("dd", {}, text))));
+    const curves = absent || this.#gauged ? [] : this.#strokes.map(({ curve }) => curve);
+    byId("working-zone").hidden = !curves.at(-1);
+    if (curves.at(-1)) residual.draw(residualChart(curves.filter(Boolean)));
+    const figures = figuresOf(this.#press, stroke, (figure) => !ofTheLoad(figure));
+    listFigures(byId("stroke-figures"), [...figures, ...(this.#gauged ? [] : whyNotJudged(this.#press, stroke))]);
   }
 
   async #readTrend() {

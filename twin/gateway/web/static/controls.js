@@ -6,18 +6,6 @@ import { turnUnknown } from "./judge.js";
 import { act, mayOperate } from "./session.js";
 import { Teaching } from "./teach.js";
 
-const FAULTS = {
-  "dead-centre-shift": "A constant offset while the slide is driven",
-  backlash: "The slide lags on approach and on return",
-  "load-deflection": "Grows with depth into the forming stroke",
-  sticking: "The slide returns late, or not all the way",
-  gain: "The sensor's error is proportional to position",
-  latency: "One sensor reports late",
-  "encoder-slip": "A constant angle error, on every slide",
-  "encoder-eccentricity": "An angle error once per turn, on every slide",
-  unexplained: "A deviation that fits no known cause",
-  unplug: "The slide's sensor falls silent",
-};
 const SLIDER_RESTS = 5000; // how long the speed control keeps the user's value before it follows the shaft
 
 export class Controls {
@@ -43,11 +31,6 @@ export class Controls {
     byId("reset-counters").onclick = () => confirm("Set all stroke counters to zero?") && ask("reset-counters");
     byId("set-speed").oninput = () => (this.#touched = performance.now());
     byId("set-speed").onchange = ({ target }) => ask("set-speed", { speed_rpm: target.valueAsNumber });
-    const inject = (cause) =>
-      ask("inject-fault", { cause, ...(cause.startsWith("encoder") ? {} : JSON.parse(byId("fault-place").value)) });
-    byId("faults").append(
-      ...Object.entries(FAULTS).map(([cause, title]) => element("button", { title, onclick: () => inject(cause) }, words(cause))),
-      element("button", { className: "primary", onclick: () => ask("clear-faults") }, "Clear faults"));
   }
 
   open(press) {
@@ -56,10 +39,19 @@ export class Controls {
     byId("simulator").hidden = !press.simulated;
     byId("set-turn").elements.turn.max = press.encoder_turns - 1;
     const points = press.law.points?.length > 1 ? press.law.points : [];
-    const places = [...press.sensors.map((slide) => ["slide", slide]), ...points.map((_, index) => ["point", index + 1])];
+    const places = [...press.watched.map((slide) => ["slide", slide]), ...points.map((_, index) => ["point", index + 1])];
     refill(byId("fault-place"), places, () =>
       (places.length ? places : [["slide", 1]]).map(([kind, number]) =>
         new Option(`${kind} ${number}`, JSON.stringify({ [kind]: number }))));
+    refill(byId("faults"), press.faults, () => [
+      ...press.faults.map((fault) => element("button", { title: fault.about, onclick: () => this.#inject(fault) }, words(fault.cause))),
+      element("button", { className: "primary", onclick: () => act(this.#press, "clear-faults") }, "Clear faults"),
+    ]);
+  }
+
+  #inject({ cause, size }) {
+    const place = cause.startsWith("encoder") ? {} : JSON.parse(byId("fault-place").value);
+    act(this.#press, "inject-fault", { cause, size, ...place });
   }
 
   show(state) {
@@ -67,6 +59,9 @@ export class Controls {
     this.#teaching.show(state);
     const allowed = mayOperate(this.#press);
     for (const fields of document.querySelectorAll(".guarded")) fields.disabled = !allowed || !state;
+    // With nothing judged, a fault would only be taught as normal.
+    const learning = Boolean(state?.set_up) && state.teaching != null;
+    for (const fault of byId("faults").querySelectorAll("button:not(.primary)")) fault.disabled = learning;
     write("operate-note", allowed ? "" : "sign in as an operator");
     byId("set-turn").hidden = !turnUnknown(this.#press, state);
     byId("set-up").ariaPressed = String(Boolean(state?.set_up));

@@ -1,7 +1,7 @@
 // The large numbers, and a tile for each slide.
 
 import { byId, element, pill, refill, write } from "./dom.js";
-import { UNKNOWN, count, fixed, plain, sentence, signed } from "./format.js";
+import { UNKNOWN, count, fixed, force, plain, sentence, signed } from "./format.js";
 import { motionWord, slideVerdict } from "./judge.js";
 
 export function showFigures(state) {
@@ -34,7 +34,7 @@ export function showSlides(press, state, chosen, choose) {
     Array.from({ length: press.law.slides }, (_, index) =>
       element("button", { type: "button", id: `slide-${index + 1}`, onclick: () => choose(index + 1) },
         element("b", {}, `Slide ${index + 1}`), pill("", ""),
-        element("span", { className: "reading" }, element("span"), element("small", {}, " mm")),
+        element("span", { className: "reading" }, element("span"), element("small")),
         element("span", { className: "note" }), element("span", { className: "note judged" }))));
   [...tiles.children].forEach((tile, index) => {
     const [, badge, reading, note, judged] = tile.children;
@@ -43,15 +43,21 @@ export function showSlides(press, state, chosen, choose) {
     tile.className = `slide ${tone}`;
     tile.ariaPressed = String(index + 1 === chosen);
     write(badge, word);
-    write(reading.firstChild, signed(values?.dead_centre_mm));
-    write(note, values?.counters.bad ? `at dead centre · ${count(values.counters.bad)} bad` : "at dead centre");
-    write(judged, values ? howJudged(values) : "");
+    const byForce = press.gauged.includes(index + 1) && !press.sensors.includes(index + 1);
+    const what = byForce ? "peak force" : "at dead centre";
+    write(reading.firstChild, byForce ? force(values?.peak_force_kn) : signed(values?.dead_centre_mm));
+    write(reading.lastChild, byForce ? " kN" : " mm");
+    write(note, values?.counters.bad ? `${what} · ${count(values.counters.bad)} bad` : what);
+    write(judged, values ? howJudged(values, byForce) : "");
     tile.title = judged.textContent;
   });
 }
 
-function howJudged({ detectable_shift_mm: shift, why_not_judged: why, counters, state }) {
+function howJudged(values, byForce) {
+  const { detectable_shift_mm: shift, detectable_force_kn: rise, peak_force_kn: peak, why_not_judged: why, counters, state } = values;
+  const least = byForce ? rise != null && `${force(rise)}\u00a0kN more` : shift != null && `${fixed(shift, 3)}\u00a0mm`;
+  const detects = values.overload_only ? "overload only" : least && `detects ${least}`;
   const unjudged = state !== "no-sensor" && counters.not_judged > 0 && `${count(counters.not_judged)} not judged`;
-  const parts = [shift != null && `detects ${fixed(shift, 3)}\u00a0mm`, why ? plain(why) : unjudged];
+  const parts = [!byForce && peak != null && `peak ${force(peak)}\u00a0kN`, detects, why ? plain(why) : unjudged];
   return sentence(parts.filter(Boolean).join(" · "));
 }

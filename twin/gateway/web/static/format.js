@@ -13,6 +13,9 @@ export function signed(value, digits = 3) {
   return Number(text) > 0 ? `+${text}` : text;
 }
 
+/** To about three figures, since gauges range from a few kN to many thousand. */
+export const force = (value) => fixed(value, Math.abs(value) < 1 ? 2 : Math.abs(value) < 100 ? 1 : 0);
+
 const grouping = new Intl.NumberFormat("en");
 export const count = (value) => (value == null ? UNKNOWN : grouping.format(value));
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);

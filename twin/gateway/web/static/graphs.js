@@ -3,12 +3,12 @@
 import { clock, count, fixed, signed } from "./format.js";
 import { ticks } from "./plot.js";
 
-const known = (values) => values.filter((value) => value != null);
+export const known = (values) => values.filter((value) => value != null);
 const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-const pairs = (trace, column) => trace.angle_deg.map((angle, index) => [angle, trace[column][index]]);
+export const pairs = (trace, column) => trace.angle_deg.map((angle, index) => [angle, trace[column][index]]);
 
 // At speed the samples are fewer than the bins, and an empty bin is no gap in the motion.
-const sampled = (trace, column) => pairs(trace, column).filter(([, value]) => value != null);
+export const sampled = (trace, column) => pairs(trace, column).filter(([, value]) => value != null);
 
 const outside = (trace) =>
   pairs(trace, "deviation_mm").filter(([, value], n) => Math.abs(value) > (trace.limit_mm[n] ?? Infinity));
@@ -51,7 +51,7 @@ export function deviationChart(trace) {
   return {
     ...againstAngle(trace, "deviation_mm", (n) => `${signed(trace.deviation_mm[n])}, limit ${fixed(trace.limit_mm[n], 3)}`),
     y: deviationRange([trace]),
-    band: sampled(trace, "limit_mm"),
+    bands: [sampled(trace, "limit_mm").map(([angle, limit]) => [angle, -limit, limit])],
     lines: [{ points: sampled(trace, "deviation_mm"), stroke: "ink", width: 1.3 }],
     dots: [{ points: outside(trace), fill: "alarm" }],
   };
@@ -68,23 +68,30 @@ export function overlayChart(traces) {
 }
 
 /** Stroke by stroke rather than by time, so that a night's rest takes no room. */
-export function trendChart(strokes, tolerance) {
+export function byStroke(strokes, key, format, places = [0.15, 0.5, 0.85]) {
   const x = [-1, Math.max(strokes.length, 20)];
-  const points = strokes.map((stroke, index) => [index, stroke.dead_centre_mm]);
-  const detectable = (side) => strokes.map(({ detectable_shift_mm: shift }, index) => [index, shift && side * shift]);
-  const newest = strokes.at(-1).detectable_shift_mm ?? 0;
-  const half = 1.15 * Math.max(1.2 * tolerance, newest, largest(strokes.map((stroke) => stroke.dead_centre_mm)));
-  const marks = [0.15, 0.5, 0.85].map((share) => Math.floor(share * x[1])).filter((index) => index < strokes.length);
+  const points = strokes.map((stroke, index) => [index, stroke[key]]);
+  const marks = places.map((share) => Math.floor(share * x[1])).filter((index) => index < strokes.length);
   const judged = (verdict) => points.filter(([index]) => strokes[index].verdict === verdict);
   return {
     x,
-    y: [-half, half],
     xTicks: marks.map((index) => [index, clock(strokes[index].time_s)]),
-    band: x.map((end) => [end, tolerance]),
-    lines: [1, -1].map((side) => ({ points: detectable(side), stroke: "steel-dark", dash: [4, 3] })),
     dots: Object.entries({ "good": "ink", "not-judged": "stale", "bad": "alarm" })
       .map(([verdict, fill]) => ({ points: judged(verdict), fill })),
     probe: points,
-    describe: (n) => `stroke ${count(strokes[n].number)}, ${clock(strokes[n].time_s)}: ${signed(strokes[n].dead_centre_mm)}`,
+    describe: (n) => `stroke ${count(strokes[n].number)}, ${clock(strokes[n].time_s)}: ${format(strokes[n][key])}`,
+  };
+}
+
+export function trendChart(strokes, tolerance) {
+  const chart = byStroke(strokes, "dead_centre_mm", signed);
+  const detectable = (side) => strokes.map(({ detectable_shift_mm: shift }, index) => [index, shift && side * shift]);
+  const newest = strokes.at(-1).detectable_shift_mm ?? 0;
+  const half = 1.15 * Math.max(1.2 * tolerance, newest, largest(strokes.map((stroke) => stroke.dead_centre_mm)));
+  return {
+    ...chart,
+    y: [-half, half],
+    bands: [chart.x.map((end) => [end, -tolerance, tolerance])],
+    lines: [1, -1].map((side) => ({ points: detectable(side), stroke: "steel-dark", dash: [4, 3] })),
   };
 }

@@ -1,6 +1,6 @@
 // What a press's state comes to, in a tone and a few words. A state of null is stale.
 
-import { fixed, plain, sentence } from "./format.js";
+import { fixed, force, plain, sentence } from "./format.js";
 
 const UNJUDGED = { waiting: "Waiting", lost: "No data", flagged: "Bad reading", unreferenced: "No angle" };
 const STATES = {
@@ -60,17 +60,28 @@ export function pressVerdict(press, state) {
     const which = blind.length > 4 ? `${blind.length} slides` : `Slide${blind.length > 1 ? "s" : ""} ${blind.map(({ slide }) => slide).join(", ")}`;
     return say("stale", "Not judging", `${which} ${blind.length > 1 ? "are" : "is"} not being judged`, reasons.join(" "));
   }
+  if (state.set_up && state.teaching != null) {
+    const detail = "The twin is learning the healthy press. In set-up mode strokes are not judged.";
+    return { ...say("warning", "Teaching", `Teaching, ${fixed(100 * state.teaching)}\u00a0%`, detail), progress: state.teaching };
+  }
   if (state.set_up) return say("warning", "Set-up", "Set-up mode", "Strokes are not judged, and slides raise no alarm.");
   if (alarm) return ofAlarm(alarm, state);
   const watched = state.slides.filter((slide) => slide.state !== "no-sensor");
   if (!watched.length) return say("calm", "No sensor", "No alarms", "No slide has a sensor, so no stroke is judged.");
   const bad = watched.find((slide) => slide.state === "bad");
   if (bad) return say("alarm", "Bad", `The last stroke of slide ${bad.slide} was bad`, "");
-  const shifts = watched.map((slide) => slide.detectable_shift_mm);
-  if (shifts.includes(null)) return say("calm", "Waiting", "No alarms", "Not every slide has made a stroke yet.");
-  const slides = watched.length === 1 ? "One slide is" : `${watched.length} slides are`;
-  const detects = `A dead-centre shift of ${fixed(Math.max(...shifts), 3)}\u00a0mm would show`;
-  return say("calm", "OK", "No alarms", `${slides} judged. ${detects}; the tolerance is ±${press.tolerance_mm}\u00a0mm.`);
+  const shifts = watched.filter(({ slide }) => press.sensors.includes(slide)).map((slide) => slide.detectable_shift_mm);
+  const gauged = watched.filter(({ slide }) => press.gauged.includes(slide));
+  const rises = gauged.map((slide) => slide.detectable_force_kn);
+  if ([...shifts, ...rises].includes(null)) return say("calm", "Waiting", "No alarms", "Not every slide has made a stroke yet.");
+  const detail = [
+    `${watched.length === 1 ? "One slide is" : `${watched.length} slides are`} judged.`,
+    shifts.length && `A dead-centre shift of ${fixed(Math.max(...shifts), 3)}\u00a0mm would show; the tolerance is ±${press.tolerance_mm}\u00a0mm.`,
+    gauged.length && (gauged.some((slide) => slide.has_envelope)
+      ? `A peak force ${force(Math.max(...rises))}\u00a0kN higher would show.`
+      : "Only overload is watched on the gauges, until a job is taught under load."),
+  ];
+  return say("calm", "OK", "No alarms", detail.filter(Boolean).join(" "));
 }
 
 /** An alarm's text as what happened, and the rest: why, where, and what to do. */

@@ -51,7 +51,7 @@ function route() {
   if (press) {
     const same = press.name === before && charts.slide <= press.law.slides;
     pinned &&= same;
-    charts.reset(press, same ? charts.slide : press.sensors[0] ?? 1);
+    charts.reset(press, same ? charts.slide : press.watched[0] ?? 1);
     controls.open(press);
   }
   journal.open(press);
@@ -67,7 +67,7 @@ function chooseSlide(slide) {
 function chooseAlarm(alarm) {
   pinned = true;
   charts.capture(alarm);
-  byId("charts").scrollIntoView({ block: "nearest" });
+  byId("charts-heading").parentElement.scrollIntoView({ block: "nearest" });
 }
 
 function lostVerdict() {

@@ -60,6 +60,6 @@ function fillCard(card, press, state) {
   write(motion, state?.running ? `Running, ${fixed(state.mean_rpm)} rpm` : motionWord(state));
   write(counters, `${count(strokes)} strokes · ${count(good)} good · ${count(bad)} bad · ${count(notJudged)} not judged`);
   write(trouble, tone === "calm" ? `${title}. ${detail}` : title);
-  const verdicts = press.sensors.map((slide) => ({ slide, ...slideVerdict(state, slide) }));
+  const verdicts = press.watched.map((slide) => ({ slide, ...slideVerdict(state, slide) }));
   refill(slides, verdicts, () => verdicts.map((each) => pill(each.tone, `Slide ${each.slide} ${each.word}`)));
 }

@@ -25,14 +25,14 @@ export class Plot {
     new ResizeObserver(() => this.#paint()).observe(canvas);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#paint());
     canvas.onpointermove = canvas.onpointerleave = (event) => {
-      this.#pointer = event.type === "pointermove" ? event.offsetX : null;
+      this.#pointer = event.type === "pointermove" ? [event.offsetX, event.offsetY] : null;
       this.#paint();
     };
   }
 
   /**
-   * Either `{empty: text}`, or ranges `x` and `y`, `xTicks`, a `band` of [x, half height], `lines` and `dots`
-   * (each `{points, ...style}`), and `probe` points of [x, y] with `describe(index)`.
+   * Either `{empty: text}`, or ranges `x` and `y`, `xTicks`, `bands` (each a list of [x, low, high]), `lines` and `dots`
+   * (each `{points, ...style}`), and `probe` points of [x, y] with `describe(index)`. `loops` says that an x has several y.
    */
   draw(chart) {
     this.#chart = chart;
@@ -51,7 +51,7 @@ export class Plot {
     const toX = (x) => left + ((x - chart.x[0]) / (chart.x[1] - chart.x[0])) * (right - left);
     const toY = (y) => bottom - ((y - chart.y[0]) / (chart.y[1] - chart.y[0])) * (bottom - top);
     const place = (point) => (point[1] == null ? null : [toX(point[0]), toY(point[1])]);
-    const yTicks = ticks(chart.y, 6);
+    const yTicks = ticks(chart.y, bottom - top < 150 ? 5 : 6);
     for (const [y, label] of yTicks) caption(pen, label, [left - 6, toY(y)], { align: "right", size: 11 });
     for (const [x, label] of chart.xTicks) caption(pen, label, [toX(x), bottom + 12], { size: 11 });
 
@@ -59,9 +59,9 @@ export class Plot {
     pen.beginPath();
     pen.rect(left, top, right - left, bottom - top);
     pen.clip();
-    if (chart.band) {
-      const edge = (sign) => chart.band.map(([x, half]) => place([x, sign * half]));
-      shape(pen, [...edge(1), ...edge(-1).reverse()], { fill: "band", stroke: "steel" });
+    for (const band of chart.bands ?? []) {
+      const edge = (side) => band.map((point) => place([point[0], point[side]]));
+      shape(pen, [...edge(2), ...edge(1).reverse()], { fill: "band", stroke: "steel" });
     }
     for (const [y] of yTicks) shape(pen, [[left, toY(y)], [right, toY(y)]], { stroke: y ? "rule" : "steel", alpha: 0.7 });
     for (const [x] of chart.xTicks) shape(pen, [[toX(x), top], [toX(x), bottom]], { stroke: "rule", alpha: 0.7 });
@@ -72,7 +72,8 @@ export class Plot {
   }
 
   #read(pen, places, corner) {
-    const distance = (place) => (place ? Math.abs(place[0] - this.#pointer) : Infinity);
+    const [x, y] = this.#pointer;
+    const distance = (place) => (place ? Math.hypot(place[0] - x, this.#chart.loops ? place[1] - y : 0) : Infinity);
     const nearest = places.reduce((best, place, index) => (distance(place) < distance(places[best]) ? index : best), 0);
     if (!places[nearest]) return;
     disc(pen, places[nearest], 4, { stroke: "ink", fill: "panel", width: 1.5 });

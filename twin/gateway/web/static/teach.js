@@ -5,7 +5,7 @@ import { byId, element } from "./dom.js";
 import { sentence } from "./format.js";
 import { act } from "./session.js";
 
-const HIDDEN_BY_TEACHING = ["deviation", "deviation-warning", "drift"];
+const HIDDEN_BY_TEACHING = ["deviation", "deviation-warning", "drift", "jump", "force"];
 const ABOUT_TEACHING = /^(started teaching|taught|could not teach) job /;
 const READS = 3; // the journal is written a moment after a teach-in ends
 const READ_EVERY = 1000;
