@@ -17,14 +17,14 @@ from twin.settings import load_press, parse_press
 
 
 class Held(SimulatedSource):
-    """Virtual time, a few times faster than real. While `paused`, updates come and no time passes."""
+    """Virtual time, faster than real. While `paused`, updates come and no time passes."""
 
     def __init__(self, press):
         super().__init__(press, simulated_press(press, Example.STAMPING.scenario), virtual=True)
         self.press, self.paused = press, False
 
     async def next(self):
-        await asyncio.sleep(0.03)
+        await asyncio.sleep(0.015)
         self._period = 0.0 if self.paused else 0.25
         return await super().next()
 

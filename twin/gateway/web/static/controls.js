@@ -45,7 +45,7 @@ export class Controls {
         new Option(`${kind} ${number}`, JSON.stringify({ [kind]: number }))));
     refill(byId("faults"), press.faults, () => [
       ...press.faults.map((fault) => element("button", { title: fault.about, onclick: () => this.#inject(fault) }, words(fault.cause))),
-      element("button", { className: "primary", onclick: () => act(this.#press, "clear-faults") }, "Clear faults"),
+      element("button", { className: "primary", onclick: () => act(this.#press, "clear-faults", {}) }, "Clear faults"),
     ]);
   }
 
