@@ -1,6 +1,7 @@
 """Force on the page, in Chromium."""
 
 import asyncio
+import math
 import re
 
 import pytest
@@ -17,15 +18,15 @@ from twin.settings import load_press, parse_press
 
 
 class Held(SimulatedSource):
-    """Virtual time, faster than real. While `paused`, updates come and no time passes."""
+    """Virtual time, faster than real. At `held_at` it stands, and updates still come."""
 
     def __init__(self, press):
         super().__init__(press, simulated_press(press, Example.STAMPING.scenario), virtual=True)
-        self.press, self.paused = press, False
+        self.press, self.held_at = press, math.inf
 
     async def next(self):
         await asyncio.sleep(0.015)
-        self._period = 0.0 if self.paused else 0.25
+        self._period = 0.0 if self.time >= self.held_at else 0.25
         return await super().next()
 
 
@@ -40,24 +41,17 @@ async def figure(page, name):
 
 async def test_the_page_shows_the_teach_in_the_force_and_a_captured_stroke(tmp_path, page, until):
     source = Held(load_press(Example.STAMPING.press))
-    source.paused = True
+    source.held_at = 10.0
     red = lambda name: page.locator(f"#{name}").evaluate(RED_PIXELS)  # noqa: E731
     async with bench(tmp_path, source, teach=Teach("example")) as site:
-
-        def pause_midway(view, update):
-            if update and update.snapshot.teaching == 0.5 and not halfway.is_set():
-                source.paused = True
-                halfway.set()
-
-        halfway = asyncio.Event()
-        site.hub.subscribe(pause_midway)
-        source.paused = False
         await page.goto(site.url)
-        await halfway.wait()
-        await expect(page.locator("#banner-title")).to_have_text("Teaching, 50 %")
-        await expect(page.locator("#banner-progress")).to_have_js_property("value", 0.5)
+        await until(lambda: site.snapshot("stamping") and site.snapshot("stamping").time > 9.9)
+        share = site.snapshot("stamping").teaching
+        assert 0.4 < share < 0.6
+        await expect(page.locator("#banner-progress")).to_have_js_property("value", share)
+        await expect(page.locator("#banner-title")).to_have_text(re.compile(r"Teaching, [45]\d\s%"))
         await expect(button(page, "Slug")).to_be_disabled()
-        source.paused = False
+        source.held_at = math.inf
         await expect(page.locator("#banner")).to_contain_text(re.compile(r"peak force [\d.]+\skN higher"))
         await expect(drawn(page)).to_have_count(5)
         await expect(page.locator('#charts canvas[data-empty=""]')).to_have_count(4)
