@@ -51,12 +51,14 @@ class TaughtLoad:
     """One over the stiffness; 0 if unknown."""
     lowest: float
     """The residual in the deepest rebound."""
+    wander: float
+    """How far the level moved during the teach-in."""
     sample_step: float
     """The usual angle between two samples of the load."""
     rings: bool
     """Whether the slide rebounds after its work."""
     play: float
-    """If so, how far it moves while it is not loaded; else 0."""
+    """If so, how far it may move while it is not loaded; else 0."""
     loaded: Floats
     """The angles at which the load begins and ends."""
 

@@ -60,6 +60,13 @@ class Run:
         )
         return [stroke for stroke in strokes if any(f.cause == fault.fault for f in self.true(stroke).faults)]
 
+    def flagged(self, monitor, fault):
+        """By a new alarm or warning within five strokes. A missing part or double blank must also be bad."""
+        strokes = self.spoilt(monitor, fault)[:5]
+        if fault.fault in OF_ONE_STROKE[:2] and strokes[0].verdict != "bad":
+            return False
+        return any(a.slide == fault.slide and fault.at < a.time <= strokes[-1].end for a in monitor.alarms)
+
     def named(self, monitor, fault):
         """The first finding on its slide: in its own stroke, or once it has lasted."""
         stroke = self.spoilt(monitor, fault)[:_TO_NAME][-1]
@@ -85,7 +92,7 @@ def healthy(seed, strokes=1000, equipment=EQUIPMENT):
         share = random.choice([0.9, 1.0, 1.1, random.uniform(0.9, 1.1)])
         events.append(Event(at=time, speed=share * drawn.scenario.speed))
         time += random.uniform(20, 100) * each
-    return watch(drawn, events, end, equipment, warm_up_time=end / 3)
+    return watch(drawn, events, end, equipment, at_once=8, warm_up_time=end / 3)
 
 
 def faulty(seed, equipment=EQUIPMENT, causes=CAUSES):
@@ -121,18 +128,20 @@ def faulty(seed, equipment=EQUIPMENT, causes=CAUSES):
     return replace(run, faults=faults)
 
 
-def watch(drawn, events, end, equipment=EQUIPMENT, **physics):
+def watch(drawn, events, end, equipment=EQUIPMENT, at_once=0.85, **physics):
+    """Once all are taught, the monitors are fed `at_once` strokes at a time."""
     machine, each = drawn.machine(*events, **physics), pace(drawn)
     presses = {name: parse_press(drawn.text(**its), table=drawn.table) for name, its in equipment.items()}
     monitors = {name: Watched(Core(press, live=False), Teacher(press)) for name, press in presses.items()}
-    truth = {}
-    for until in np.arange(each, end, 0.9 * each):
+    truth, until = {}, 0.0
+    while until < end:
+        until += each * (at_once if all(monitor.core.baseline for monitor in monitors.values()) else 0.85)
         batch = Batch(machine.samples(until, counts_turns=True))
         for stroke in machine.take_strokes():
             truth.setdefault(stroke.slide, []).append(stroke)
         for monitor in monitors.values():
             _feed(monitor, batch)
-    machine.advance(end + 2 * each)
+    machine.advance(until + 2 * each)
     for stroke in machine.take_strokes():
         truth[stroke.slide].append(stroke)
     return Run(drawn, monitors, truth)

@@ -6,7 +6,7 @@ import pytest
 
 from drivers import Samples
 from sim import Event, Scenario
-from tests.benchmarks import bench_detection as detection
+from tests.benchmarks import bench_signatures as detection
 from tests.twin.core.signals import (
     RPM,
     analyse,

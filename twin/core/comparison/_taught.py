@@ -3,10 +3,9 @@
 import numpy as np
 
 from twin.compiled import Row, Table, array, step, table
-from twin.core._baseline import SPEED_MARGIN, Baseline
+from twin.core._baseline import Baseline
 from twin.core._grid import BINS, StrokeGrid
 
-_SAME_SPEED = 0.01
 _CRAWL = 0.1  # rad/s; keeps a bin that was taught at a standstill from dividing by zero
 
 
@@ -21,8 +20,6 @@ class TaughtBin(Row):
     fastest: float
     swing: float
     """The part of the residual that may change at speeds never taught."""
-    play: float
-    """How far an unloaded slide may move to the other side of its play, at any other speed."""
     first: int
     last: int
     """The bins of its zone from which one may interpolate: the residual jumps at pick-up and release."""
@@ -40,8 +37,6 @@ def taught_bins(baseline: Baseline | None, grids: list[StrokeGrid]) -> Table[Tau
             for name in ("scatter", "slowest", "fastest"):
                 rows[name] = getattr(part, name)
             rows["swing"] = part.shape
-            for row, edges, load in zip(rows, grid.edges, baseline.loads.get(grid.slide, ()), strict=False):
-                row["play"] = load.play * ((edges[:-1] < load.loaded[0]) | (edges[1:] > load.loaded[1]))
             sizes = [zone.stop - zone.start for zone in grid.zones]
             rows["first"] = np.repeat([zone.start for zone in grid.zones], sizes)
             rows["last"] = np.repeat([zone.stop - 2 for zone in grid.zones], sizes)
@@ -60,6 +55,4 @@ def taught_at(taught: Table[TaughtBin], blow: int, place: float, speed: float) -
     # The worst case is inertia, which grows with the square of the speed.
     beyond = abs(speed - known) / max(abs(known), _CRAWL)
     residual = at_left + (place - 0.5 - index) * (at_right - at_left)
-    inside = SPEED_MARGIN - _SAME_SPEED
-    as_taught = here.slowest * (1 + inside) <= speed <= here.fastest * (1 - inside)
-    return residual, here.scatter, max(here.swing * beyond * (2 + beyond), 0.0 if as_taught else here.play)
+    return residual, here.scatter, here.swing * beyond * (2 + beyond)

@@ -98,7 +98,7 @@ class Findings:
         """Whether a fit counts beside what the loads of its slides have named."""
         others = [one for one in named if one.cause not in ("warm-up", "speed")]
         if fit.point is not None and self._several_points and fit.confidence >= _CONFIDENT:
-            return troubled and all(one.cause in _OF_THE_LEVEL for one in others)
+            return troubled and all(one.cause in _OF_THE_LEVEL and one.effect < fit.effect for one in others)
         if not troubled or not others:
             return troubled and (not named or fit.effect > self._tolerance)
         rings = any(self._slides[slide].rings for slide in fit.slides if slide in self._slides)
@@ -107,7 +107,7 @@ class Findings:
         if fit.cause == fitted.BACKLASH and not rings:
             return True
         return fit.cause in _BEYOND_THE_LOAD and fit.effect > max(
-            self._tolerance, *(2 * o.effect for o in others)
+            self._tolerance, *(1.3 * o.effect for o in others)
         )
 
 

@@ -62,7 +62,11 @@ def finding(
     place = f"slide {slide}" if slide else "encoder"
     if point:
         place = f"point {point} (slide{'s' * (len(shown) > 1)} {', '.join(map(str, shown))})"
-    digits = f"{abs(size):.{max(1 - floor(log10(abs(size) * 1.05)), 0)}f}" if abs(size) > 1e-6 else "0"
+    digits = (
+        f"{abs(size):.{max(1 - floor(log10(abs(size) * 1.05)), 0)}f}"
+        if abs(size) > (0.5 if words.unit == "%" and cause == "missing-part" else 1e-6)
+        else "0"
+    )
     text = f"{place}: {words.sentence.format(digits)}{words.if_positive if size > 0 else words.if_negative}"
     if cause in (causes.SLIP, causes.LATENCY) and confidence < _CLEAR_LEAD and len(shown) == 1:
         text += " (at one speed, encoder slip and sensor latency look alike)"

@@ -40,8 +40,8 @@ class LoadVerdict:
     force_unseen: bool = False
     wrong_blank: Cause | None = None
     """A missing part or a double blank that only the sensor saw."""
-    level: tuple[float, float] | None = None
-    """The machine's height and its scatter, where the slide is in flight at dead centre."""
+    level: tuple[float, float, float] | None = None
+    """The machine's height, its scatter and the play, where the slide is in flight at dead centre."""
     warm_up: float | None = None
     """None unless the slide was taught under a load."""
 
@@ -147,12 +147,12 @@ class LoadWatch:
         curve: WorkCurve,
         end: float,
     ) -> None:
-        figures = meter.figures(curve, work.lowest)
         pace = work.speed / meter.taught.speed if work.speed > 0 else 0.0
-        outcome, excess = None, None
+        figures, outcome, excess = meter.figures(curve, work.lowest, pace, self._machine.level), None, None
         if meter.loaded and self._load_seen(verdict, meter, curve):
             if envelope:
-                lowest, highest = envelope.band(*self.process.limits(meter, pace), abs(pace - 1))
+                off_speed = max(abs(pace - 1), abs(pace - self.process.followed[-1]))
+                lowest, highest = envelope.band(*self.process.limits(meter, pace), off_speed)
                 verdict.facts["curve"] = replace(curve, lowest_force=lowest, highest_force=highest)
                 excess = envelope.excess(curve.force, lowest, highest)
             outcome = self.process.add(figures, meter, pace, misshapen=excess is not None)
@@ -165,8 +165,8 @@ class LoadWatch:
             if jump and (jump.new or self._quiet[self._jump] < _JUMP_STANDS):
                 self._jumped(jump, end)
         self._calm(self._jump, end, _JUMP_STANDS)
-        if meter.free_bottom and not math.isnan(figures.level):
-            verdict.level = figures.level, meter.scatter.level
+        if meter.free_bottom and self._slide in self._press.sensors:
+            verdict.level = figures.level, meter.scatter.level, meter.taught.play
         verdict.warm_up = self._machine.warm_up if self.elastic else None
         self.causes = self._machine.causes(meter)
         if self._of_load and (self._of_load.name in OF_ONE_STROKE[:2] or not self._follows_the_machine()):
@@ -207,7 +207,7 @@ class LoadWatch:
         if meter.gauged:
             verdict.bad = True
             limit = (outcome.most if load > 0 else outcome.least) * meter.peak
-            value, text = (1 + load) * meter.peak, f"its load is {1 + load:.0%} of the taught one"
+            value, text = (1 + load) * meter.peak, f"its load is {max(1 + load, 0.0):.0%} of the taught one"
             if excess and outcome.least <= 1 + load <= outcome.most:
                 value = float(curve.force[excess[0]])
                 limit, angle = value - excess[1], math.degrees(curve.angle[excess[0]])

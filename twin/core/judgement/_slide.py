@@ -121,9 +121,11 @@ class SlideWatch:
         )
         return self.last_stroke
 
-    def _by_level(self, measures: Measures, level: float, scatter: float) -> Measures:
+    def _by_level(self, measures: Measures, level: float, scatter: float, play: float) -> Measures:
         """Where a rebound decides the lowest point, the height of the rest of the curve stands for it."""
         limit, uncertainty = self._monitor.tolerance, DEAD_CENTRE_SIGMAS * scatter
+        if math.isnan(level):  # the lowest point must do, wherever within the play it was
+            return measures._replace(limit=max(measures.limit, play))  # type: ignore[attr-defined,no-any-return]
         changed: Measures = measures._replace(  # type: ignore[attr-defined]
             shift=level,
             limit=limit,

@@ -8,9 +8,14 @@ from twin.core._grid import WorkGrid
 from twin.core._results import WorkCurve
 from twin.core.load._meter import filled
 
-_MEMORY = 1 - 1 / 50  # by stroke
+_MEMORY, _LONG_MEMORY, _SHARP = (
+    1 - 1 / 25,
+    1 - 1 / 400,
+    0.01,
+)  # by stroke: the long one until the error is so small
 _LEAST_LOAD, _IN_CONTACT = 0.03, 0.12  # of the rating, and of the stroke's peak
 _PRECISE, _ROUGH = 0.025, 0.15  # standard errors; a stiffness that is not precise is not given
+_IMPACT = 0.2  # of the load's length
 _STROKES_OF_PLAY = 16
 _LEAST_PLAY = 30e-6  # metres; less may be noise
 _TIMING_SIGMA, _NOISE = (
@@ -33,7 +38,7 @@ class Elasticity:
 
     def restart(self) -> None:
         """Forget the strokes so far, since the machine has changed."""
-        self._sums, self._count = np.zeros((4, 4)), 0.0
+        self._sums, self._count, self._memory = np.zeros((4, 4)), 0.0, _LONG_MEMORY
         self._depth = self._pull = self._strokes = self.compliance = 0.0
         """One over the stiffness, as soon as it is roughly known; else 0."""
         self.stiffness = self.play = nan
@@ -44,6 +49,10 @@ class Elasticity:
         force = filled(curve.angle, curve.force) / self._rated
         peak = float(force.max())
         pressed = (force > _IN_CONTACT * peak) & ~np.isnan(curve.residual)
+        # The blow rings the slide's own mass, which a gauge in the tool does not see as the frame does.
+        if pressed.any():
+            first, end = np.flatnonzero(pressed)[[0, -1]]
+            pressed[: first + int(_IMPACT * (end - first)) + 1] = False
         # Where both were sampled together, no line between samples need stand in for the force.
         together = pressed & ~np.isnan(curve.force)
         pressed = together if 2 * together.sum() > pressed.sum() else pressed
@@ -54,8 +63,8 @@ class Elasticity:
         columns = np.array([force, self._grid.slope, rise, curve.residual])[:, pressed]
         means = columns.mean(axis=1)
         columns -= means[:, None]
-        self._sums = _MEMORY * self._sums + columns @ columns.T
-        self._count = _MEMORY * self._count + count - 1
+        self._sums = self._memory * self._sums + columns @ columns.T
+        self._count = self._memory * self._count + count - 1
 
         inverse = np.linalg.inv(self._sums[:3, :3] + self._priors * self._count)
         sizes = inverse @ self._sums[:3, 3]
@@ -63,6 +72,7 @@ class Elasticity:
         give = float(sizes[0])
         error = sqrt(variance * abs(inverse[0, 0])) if self._count > 8 else nan
         precise, self.compliance = error < _PRECISE * give, give / self._rated * (error < _ROUGH * give)
+        self._memory = _MEMORY if error < _SHARP * give else _LONG_MEMORY
         self.stiffness = self._rated / give if precise else nan
         if precise and not self._grid.rests and not isnan(lowest):
             self._follow_play(float(means[3]) - give * float(means[0]) - lowest, reverse_force)

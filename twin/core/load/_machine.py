@@ -16,7 +16,8 @@ _PAUSE, _LONG_PAUSE = 2.0, 60.0  # seconds of standstill after which a press has
 _SETTLED = 8  # strokes after which a step's size stands
 _WARM_UP_TIME, _MOST_WARM_UP = 4 * 3600.0, 0.15e-3  # seconds after a start, and metres
 _LEAST_GIVE = 0.1  # of the taught deflection; a smaller change of stiffness is not named
-_PLAIN_PLAY = 0.25e-3  # metres; a smaller rebound may not reach the far side, and then cannot show it move
+_GIVE_BY_SPEED = 0.8  # a bounce that lasts into the load looks like give
+_PLAIN_PLAY = 0.4e-3  # metres; a smaller rebound may not reach the far side, and then cannot show it move
 
 
 class Jump(NamedTuple):
@@ -41,7 +42,7 @@ class MachineTrend:
         self._gives: deque[float] = deque(maxlen=4)
         self._changes: list[_Change] = []
         self._step: Step | None = None
-        self._level = self._opening = self._variance = self._started = 0.0
+        self.level = self._opening = self._variance = self._started = 0.0
         self._time, self._pause = -math.inf, 0
         self.strokes = 0
         self.last_change = (0, 0.0)
@@ -59,6 +60,9 @@ class MachineTrend:
             self._close_step(meter)
             self._entries.clear()
             self._started, self._pause = time if pause > _LONG_PAUSE else self._started, self.strokes
+        # A press that warmed up while it was taught may start anywhere within that, and a little beyond.
+        if not self.strokes and abs(figures.level) < 1.5 * meter.taught.wander:
+            self.level = self.warm_up = figures.level
         self.strokes, self._time = self.strokes + 1, time
         entry = Entry(self.strokes, speed, figures.level, figures.opening)
         # The scatter may be larger at a speed that was not taught.
@@ -66,14 +70,14 @@ class MachineTrend:
             most = 9 * max(self._variance, meter.scatter.level**2)
             self._variance += (min((entry.level - last.level) ** 2 / 2, most) - self._variance) / 16
         self._entries.append(entry)
-        softer = self._follow_give(figures.give, meter)
+        softer = self._follow_give(figures.give, meter, abs(speed / meter.taught.speed - 1))
         moved = self._follow_level(entry, max(meter.scatter.level, math.sqrt(self._variance)), meter)
         return moved if moved and moved.new else softer or moved
 
     def causes(self, meter: Meter) -> list[Cause]:
         """Of the level as it stands."""
         changes, sigma, found = self._with_last_step(meter), max(meter.scatter.level, 1e-6), []
-        level = self._step.level + self._step.size if self._step else self._level
+        level = self._step.level + self._step.size if self._step else self.level
         if not changes and not self.gives and abs(level) <= self._negligible:
             return []
         slow = level - sum(change.level for change in changes)
@@ -113,12 +117,12 @@ class MachineTrend:
                 self.strokes - self._pause < _SETTLED and -1.2 < step.size / (self.warm_up or math.nan) < 0
             )
             if cooled and not step.watched:
-                self.warm_up, self._level = self.warm_up + step.size, self._level + step.size
+                self.warm_up, self.level = self.warm_up + step.size, self.level + step.size
                 return None
             self._step, self.last_change = step, (step.after[0].number, step.size)
             return Jump(step.size, new=True) if step.watched else None
         if (step := self._step) is None:
-            if abs(off := entry.level - self._level) <= gate:
+            if abs(off := entry.level - self.level) <= gate:
                 self._follow_slowly(off / 3, entry)
             return None
         # A stroke that belongs to the next step must not blur this one.
@@ -131,7 +135,7 @@ class MachineTrend:
     def _unseen_step(self, gate: float) -> Step | None:
         """A step with no strokes just before it to compare with."""
         step, after = self._step, list(self._entries)[-MOST_AFTER - 1 :]
-        level = step.level + step.size if step else self._level
+        level = step.level + step.size if step else self.level
         offs = [entry.level - level for entry in after]
         if len(after) > MOST_AFTER and max(min(offs), -max(offs)) > gate:
             opening = fmean(entry.opening for entry in step.after) if step else self._opening
@@ -139,7 +143,7 @@ class MachineTrend:
         return None
 
     def _follow_slowly(self, change: float, entry: Entry) -> None:
-        self._level += change
+        self.level += change
         self._opening += (entry.opening - self._opening) / 5 if math.isfinite(entry.opening) else 0.0
         self._warm_by(change)
 
@@ -147,11 +151,12 @@ class MachineTrend:
         if self._time - self._started < _WARM_UP_TIME:
             self.warm_up = min(max(self.warm_up + change, -_MOST_WARM_UP), _MOST_WARM_UP)
 
-    def _follow_give(self, give: float, meter: Meter) -> Jump | None:
+    def _follow_give(self, give: float, meter: Meter, off_speed: float) -> Jump | None:
         if math.isnan(give):
             return None
         self._gives.append(give)
         least = max(_LEAST_GIVE * meter.deflection, 3.5 * meter.scatter.give, self._least_jump)
+        least += _GIVE_BY_SPEED * off_speed * meter.deflection
         last, was = list(self._gives)[-3:], self.gives
         if len(last) == 3 and max(min(last), -max(last)) > least:
             self.gives = fmean(last)
@@ -179,9 +184,9 @@ class MachineTrend:
 
     def _close_step(self, meter: Meter) -> None:
         if step := self._step:
-            slow = self._level - sum(change.level for change in self._changes)
+            slow = self.level - sum(change.level for change in self._changes)
             self._changes, opening = self._with_last_step(meter), fmean(entry.opening for entry in step.after)
-            self._level, self._opening = step.level + step.size, opening if math.isfinite(opening) else 0.0
+            self.level, self._opening = step.level + step.size, opening if math.isfinite(opening) else 0.0
             self._step = None
             # Whatever the changes that stand do not account for has come slowly.
-            self._warm_by(self._level - sum(change.level for change in self._changes) - slow)
+            self._warm_by(self.level - sum(change.level for change in self._changes) - slow)

@@ -1,6 +1,6 @@
 """A stroke's curves, boiled down to a few figures against the taught ones."""
 
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 
@@ -16,6 +16,8 @@ _USUAL_GIVE = 0.5e-3  # metres; it only ranks the findings of a slide without a 
 _PLATEAU = 0.8  # of the peak
 # How much a healthy stroke may differ from the taught one: in depth of the tool, and in radians of timing.
 _THICKNESS_SIGMA, _TIMING_SIGMA = 50e-6, 1e-3
+_SETTLED, _NEAR = 0.6, 10e-6  # so many of the unloaded bins must lie within so many metres of the level
+_SAME_PACE = 0.03
 _OUTLIER = 3.0  # scatters at which a bin counts half, so that a rebound cannot move the level
 
 
@@ -47,7 +49,8 @@ class Meter:
         self.peak = float(load[FINE].max())
         """The taught load at its highest: a force, or a height."""
         self.loaded = self.peak > (_LEAST_FORCE * rated if self.gauged else 0.0)
-        self._shape = shape = LoadShape(load / self.peak, grid) if self.loaded else None
+        whole = load if self.gauged else taught.residual - self._unloaded
+        self._shape = shape = LoadShape(load / self.peak, whole / self.peak, grid) if self.loaded else None
         middle = COARSE_BINS + FINE_BINS // 2
         self.first, self.end = (shape.first, shape.end) if shape else (middle - 1, middle + 1)
         """The loaded bins; without a load, those at dead centre."""
@@ -62,7 +65,8 @@ class Meter:
         if taught.residual.size:
             self._prepare_level()
 
-    def figures(self, curve: WorkCurve, lowest: float) -> Figures:
+    def figures(self, curve: WorkCurve, lowest: float, pace: float = 1.0, last_level: float = 0.0) -> Figures:
+        """`pace` is the speed over the taught one. `last_level` serves where this stroke shows none."""
         taught, angles = self.taught, self._grid.angles
         level = opening = give = nan
         load = force = (
@@ -70,16 +74,19 @@ class Meter:
         )
         if taught.residual.size and np.count_nonzero(seen := ~np.isnan(curve.residual)) > 4:
             residual = filled(angles, curve.residual)
-            change = residual - taught.residual
+            change, weights = residual - taught.residual, self._weights * seen
             if taught.rings:
                 opening = float(change @ self._top) - (lowest - taught.lowest)
-            if force is not None and taught.compliance:
+            if weighed := force is not None and taught.compliance > 0:
                 change -= self._in_contact * (force - taught.force) * taught.compliance
-            level, bend, _, timing = self._fit_level(change, self._weights * seen).tolist()
-            if force is not None and taught.compliance:
-                give = bend * self.deflection
+            (level, bend, _, timing), settled = self._fit_level(change, weights)
+            give = bend * self.deflection if weighed else nan
+            # At another speed the unloaded slide may not lie where it did. Then only the load pins it down.
+            if taught.rings and settled < (_SETTLED if abs(pace - 1) > _SAME_PACE else _SETTLED / 3):
+                level, give, timing = float(change @ self._top) if weighed else nan, nan, 0.0
             if not self.gauged:
-                load = residual - timing * self._grid.slope - (self._unloaded + level)
+                load = residual - timing * self._grid.slope - self._unloaded
+                load -= last_level if isnan(level) else level
         of_load = [nan] * 5
         if load is not None and self._shape:
             load = load / self.peak
@@ -95,11 +102,15 @@ class Meter:
         self._terms = np.array([np.ones(WORK_BINS), bend, by_thickness, grid.slope])
         self._priors = np.diag([1e-6, 1.0, _THICKNESS_SIGMA**-2, _TIMING_SIGMA**-2])
         self._weights, self._idle = self.taught.residual_scatter**-2.0, bend == 0
+        self._near = np.maximum(4 * self.taught.residual_scatter, _NEAR)
         top = bend >= _PLATEAU * bend.max() if bend.any() else np.arange(WORK_BINS) < self.first // 2
         self._top = top / top.sum()
 
-    def _fit_level(self, change: Floats, weights: Floats) -> Floats:
-        """Least squares from a weighted median, with outlying bins weighted down."""
+    def _fit_level(self, change: Floats, weights: Floats) -> tuple[list[float], float]:
+        """Least squares from a weighted median, with outlying bins weighted down.
+
+        Gives the sizes of the terms, and the share of the unloaded bins that they fit.
+        """
         terms, order = self._terms, change.argsort()
         idle = (weights * self._idle)[order].cumsum()
         # At first the loaded bins are trusted, since the size of the load is not yet known.
@@ -109,7 +120,8 @@ class Meter:
             weighted = terms * (weights / (1 + weights * (miss / _OUTLIER) ** 2))
             sizes = np.linalg.solve(weighted @ terms.T + self._priors, weighted @ change)
             miss = change - sizes @ terms
-        return sizes
+        fitting = (weights * self._idle) @ (np.abs(miss) < self._near)
+        return sizes.tolist(), float(fitting / idle[-1]) if idle[-1] else 0.0
 
 
 def _bend(taught: TaughtLoad, grid: WorkGrid) -> tuple[float, Floats]:
@@ -122,7 +134,9 @@ def _bend(taught: TaughtLoad, grid: WorkGrid) -> tuple[float, Floats]:
     crest, unloaded = int(pressing[residual[pressing].argmax()]), float(np.median(residual[before]))
     # A slide that has dropped through its play is first lifted to where it stood higher up, at no load.
     higher = float(np.quantile(residual[: before.stop], 0.9))
-    if taught.rings and residual[crest] - higher > (residual[crest] - unloaded) / 5:
+    if grid.rests:  # it may still bounce from being picked up, but lies still after its work
+        unloaded = float(np.median(residual[FINE.stop - FINE_BINS // 4 : FINE.stop]))
+    elif taught.rings and residual[crest] - higher > (residual[crest] - unloaded) / 5:
         unloaded = max(unloaded, higher)
     rise, noise = residual - unloaded, float(taught.residual_scatter.min())
     if rise[crest] >= max(_LEAST_GIVE, 4 * noise):

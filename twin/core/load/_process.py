@@ -17,10 +17,11 @@ _LEAST_HEIGHT = 6e-6  # metres; without gauges, a smaller change of the frame's 
 _LASTING = ((5, 4.9, 0.7), (10, 3.2, 0.65))  # for the mean of so many strokes: sigmas, and share of the rest
 _OUTER_BOUND = 0.15  # of the taught load; the limits follow no further, or they would follow wear
 _FOLLOWING, _FOLLOWING_A_SPEED, _SAME_PACE = 1 / 40, 1 / 8, 0.015  # by stroke, and a share of the speed
-# Speed changes every impact, most of all a short one. Limits grow by these times the share by which it differs.
-_BY_SPEED, _BY_SPEED_IF_SHORT = (0.3, 0.3, 0.3, 0.3), (0.7, 1.5, 2.0, 1.5)
+# Speed changes every impact, most of all a short one. Limits grow by these times its change.
+_BY_SPEED, _BY_SPEED_IF_SHORT = (0.3, 0.3, 0.3, 0.3), (3.0, 3.0, 4.0, 1.5)
 _REBOUND = 0.15  # of the peak; what the rebounds of a sheet that breaks may add at dead centre
-_EMPTY, _EARLY = 0.5, 0.2  # of the taught load, and of the working depth
+_EMPTY = 0.5  # of the taught load
+_EARLY, _EARLY_IF_SHORT = 0.2, 0.7  # of the working depth, which for a sheet is half its thickness
 _FEW = 3  # strokes; a slug that stays longer is a change of the tool
 
 
@@ -82,13 +83,14 @@ class ProcessTrend:
 
     def _limits(self, meter: Meter, pace: float, sigmas: float = _SIGMAS, share: float = 1.0) -> _Shares:
         least = _LEAST_LIMIT if meter.gauged else max(_LEAST_LIMIT, _LEAST_HEIGHT / meter.peak)
-        off_speed = min(abs(pace - self.followed[-1]), 1.0)
+        # A short load also scatters more at some speeds than at others.
+        off_speed = min(abs(pace - self.followed[-1]) + meter.breaks * abs(pace - 1) / 5, 1.0)
         load, head, tail, bottom = (
             max(sigmas * scatter, share * max(min(_SIGMAS_IF_SMALL * scatter, _USUAL_LIMIT), least))
             + by_speed * off_speed
             for scatter, by_speed in zip(meter.scatter[3:7], _by_speed(meter), strict=True)
         )
-        return _Shares(load, head, tail, bottom + _REBOUND * meter.breaks)
+        return _Shares(load, head, tail, max(bottom, _REBOUND * meter.breaks))
 
     def _follow(self, shares: _Shares, meter: Meter, pace: float) -> None:
         gain = _FOLLOWING_A_SPEED if abs(pace - self.followed[-1]) > _SAME_PACE else _FOLLOWING
@@ -124,8 +126,11 @@ class ProcessTrend:
         scatter = meter.scatter
         sigmas = abs(figures.load) / max(scatter.load, 1e-3)
         # A thick blank may be cut through before the usual load begins, so that is looked for first.
-        early = figures.onset > max(_EARLY * self._depth, _SIGMAS * scatter.onset)
-        if early and abs(figures.load) > min(limit, _OUTER_BOUND):
+        early = figures.onset > max(
+            (_EARLY_IF_SHORT if meter.breaks else _EARLY) * self._depth, _SIGMAS * scatter.onset
+        )
+        heavy = max(map(abs, figures[3:6])) > _OUTER_BOUND if meter.breaks else figures.load > limit
+        if early and heavy:
             return Cause(causes.DOUBLE, figures.onset, meter.deflection * max(figures.load, 0.5), sigmas)
         if figures.load < -max(_EMPTY, 4 * scatter.load) and figures.head < -_EMPTY:
             return Cause(causes.MISSING, max(1 + figures.load, 0.0), meter.deflection, sigmas)
@@ -141,7 +146,7 @@ class ProcessTrend:
             height = (own.bottom + max(own.tail - own.head, 0.0)) * give
             return Cause(causes.SLUG, height, height, sigmas)
         # A broken tool changes one part of the load and leaves the other.
-        larger = max(own.head, own.tail, 0.0 if meter.breaks else own.bottom, key=abs)
+        larger = max(own.head, own.tail, own.load if meter.breaks else own.bottom, key=abs)
         uneven = abs(larger) > limit / 2 and min(own.head / larger, own.tail / larger) < 0.4
         if meter.breaks and min(own.load, own.tail) > limit / 3:
             uneven = False  # a stronger sheet also breaks later, which adds to the last part alone

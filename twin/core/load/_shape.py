@@ -25,8 +25,8 @@ def run_round(shape: Floats, crest: int) -> tuple[int, int]:
 class LoadShape:
     """All loads are shares of the taught peak."""
 
-    def __init__(self, taught: Floats, grid: WorkGrid) -> None:
-        self._taught, self._height = taught, grid.height
+    def __init__(self, taught: Floats, with_rebounds: Floats, grid: WorkGrid) -> None:
+        self._taught, self._with_rebounds, self._height = taught, with_rebounds, grid.height
         crest = COARSE_BINS + int(taught[FINE].argmax())
         self.first, self.end = run_round(taught, crest)
         self.breaks = bool(grid.angles[self.end - 1] < 0)
@@ -83,7 +83,7 @@ class LoadShape:
         # Over so many bins the rebounds cancel, wherever the speed has put them.
         reach = max((_MIDDLE - self.end) // 2, 2)
         self._bottom = slice(_MIDDLE - reach, _MIDDLE + reach)
-        self._usual_bottom = max(float(self._taught[self._bottom].mean()), -_IN_FLIGHT)
+        self._usual_bottom = max(float(self._with_rebounds[self._bottom].mean()), -_IN_FLIGHT)
 
 
 def _crest(load: Floats, count: int) -> float:

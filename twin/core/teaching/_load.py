@@ -16,6 +16,7 @@ _NONE = np.empty(0)
 _NEVER_SEEN, _LEAST_NOISE = 1.0, 1e-6  # metres of scatter
 _STRAY = 9.0  # median deviations, which are 6 sigmas
 _RINGING = 3.0  # times the scatter on the way down
+_FURTHER = 2.0  # times the taught rebound, which may not have crossed all the play
 _STRETCH, _HIGHER = 1.4, 1.3  # rebounds last and reach so much further at a tenth more speed
 
 
@@ -58,6 +59,7 @@ def learn_load(strokes: Sequence[Stroke], grid: WorkGrid, rated: float, *, rings
         sample_step=_sample_step(curves, grid, gauged=bool(rated)),
         rings=rings and not grid.rests,
         play=0.0,
+        wander=0.0,
         loaded=np.zeros(2),
     )
     meter = Meter(load, grid, rated)
@@ -69,8 +71,10 @@ def learn_load(strokes: Sequence[Stroke], grid: WorkGrid, rated: float, *, rings
     usual = np.nansum(figures, axis=0) / np.maximum(np.isfinite(figures).sum(axis=0), 1)
     loaded = grid.angles[[meter.first, min(meter.end, WORK_BINS - 1)]] * meter.loaded
     idle = (grid.angles < loaded[0]) | (grid.angles > loaded[1])
-    play = _HIGHER * max(float(residual[idle].max()) - load.lowest, 0.0) if load.rings else 0.0
-    return replace(load, usual=usual, scatter=np.array(scatter), play=play, loaded=loaded)
+    levels = figures[np.isfinite(figures[:, 0]), 0]
+    wander = float(np.ptp(levels)) if levels.size else 0.0
+    play = _FURTHER * max(float(residual[idle].max()) - load.lowest, 0.0) if load.rings else 0.0
+    return replace(load, usual=usual, scatter=np.array(scatter), play=play, wander=wander, loaded=loaded)
 
 
 def _median(values: Sequence[float]) -> float:
@@ -106,6 +110,29 @@ def _scatter(values: Floats, *, slow: bool) -> float:
     return float(sigma * (1 + 6 / values.size))
 
 
+def sharpened(part: SlideBaseline, grid: StrokeGrid, work: WorkGrid, load: TaughtLoad) -> SlideBaseline:
+    """Lines between the means of wide bins cut the crest off a load, just where the dead centre is measured.
+
+    So the loaded bins are moved until those lines follow the narrow bins, and meet them at dead centre.
+    """
+    angles, terms = grid.angles[0], part.terms.copy()
+    curve = before = part.residual((part.slowest + part.fastest) / 2)[0]
+    inside = (work.angles > load.loaded[0]) & (work.angles < load.loaded[1])
+    hats = np.array([np.interp(work.angles, angles, row) for row in np.eye(BINS)]) * inside
+    hats[np.abs(angles) > load.loaded[1]] = 0.0
+    centre = inside & (np.abs(work.angles) <= np.sort(np.abs(work.angles))[5])
+    if not centre.any():
+        return part
+    for _ in range(3):
+        miss = load.residual - np.interp(work.angles, angles, curve)
+        curve = curve + hats @ miss / np.maximum(hats.sum(axis=1), 1.0)
+    miss = load.residual - np.interp(work.angles, angles, curve)
+    beside = int(angles.searchsorted(0.0))
+    curve[beside - 1 : beside + 1] += miss[centre].mean()
+    terms[0, 0] += curve - before
+    return replace(part, terms=terms)
+
+
 def ringing(part: SlideBaseline, grid: StrokeGrid, tolerance: float) -> Flags:
     """By bin of one blow: whether it scatters far more than the slide does on its way down."""
     scatter, angles = part.scatter[0], grid.angles[0]
@@ -135,10 +162,7 @@ def with_room_to_ring(
         bins = (start + steps) % BINS
         wider = to_come[np.minimum(((steps - 1).clip(0) / _STRETCH).astype(np.int64), run.size - 1)]
         scatter[bins] = np.maximum(scatter[bins], wider * ~loaded[bins])
-    # A slide that changes sides on its way down may do so anywhere there, at the least change of speed.
-    if (
-        load.play
-        and np.ptp(residual[grid.edges[0, 1:] < max(load.loaded[0], grid.edges[0, 4])]) > load.play / 4
-    ):
+    # While it bears no load, a change of speed or a brake may throw the slide across all its play.
+    if load.play:
         scatter = np.maximum(scatter, ~loaded * (load.play + tolerance) / SCATTER_SIGMAS)
     return replace(part, scatter=scatter[None])

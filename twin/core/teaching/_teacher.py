@@ -13,7 +13,7 @@ from twin.core._taught_load import TaughtLoad
 from twin.core.load import Meter
 from twin.core.teaching._absorbed import Learnt, Summary, summarise
 from twin.core.teaching._learn import FEWEST_STROKES, evaluate, joined, learn, without_strays
-from twin.core.teaching._load import learn_load, ringing, usual_loads, with_room_to_ring
+from twin.core.teaching._load import learn_load, ringing, sharpened, usual_loads, with_room_to_ring
 from twin.core.teaching._steadiness import PressChange, change_of, change_of_work
 from twin.core.teaching._taught_strokes import StrokeTable, TaughtStrokes
 from twin.errors import InputError
@@ -127,6 +127,8 @@ class Teacher:
         rings = ringing(part, grid, tolerance)
         strokes = [stroke for stroke in strokes if stroke.number in kept]
         load = learn_load(strokes, work, rated, rings=bool(rings[grid.angles[0] > work.contact].sum() > 3))
+        if load.loaded[1] > 0 and len(part.terms) == 1:
+            part = sharpened(part, grid, work, load)
         if load.loaded.any() or load.rings:
             part = with_room_to_ring(part, grid, rings, load, tolerance)
         return load, (part, table)
