@@ -62,7 +62,7 @@ def faulty(seed):
 
 
 def _rival_rows(sound, faults):
-    """For each kind of press a rival gets its best variant, and the lowest limit that gives no false alarm."""
+    """On each kind of press a rival gets its best variant, and the lowest limit with no false alarm."""
     rows, causes = [], (SMALL, *elastic.CAUSES)
     for rival in dict.fromkeys(name for name, _ in sound[0][4]):
         caught = Counter()

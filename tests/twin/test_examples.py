@@ -8,7 +8,7 @@ import pytest
 from twin.core import Acknowledge, Change, Level, SetUp
 from twin.examples import Example
 from twin.gateway._hub import PressView
-from twin.gateway.web._faults import Button, buttons
+from twin.gateway.web._faults import buttons
 from twin.messages import ClearFaults, InjectFault, Teach
 from twin.rig import simulated_source
 from twin.runtime import Twin
@@ -74,16 +74,7 @@ async def test_an_example_teaches_itself_and_names_each_fault_that_the_page_offe
         offered = buttons(PressView(run.twin.press, True, None, run.source.simulation.physics))
         assert {button.cause for button in offered} > {*OF_THE_LOAD, "backlash", "encoder-slip", "unplug"}
         for button in offered:
-            if (example, button.cause) != (Example.STAMPING, "gain"):  # which has a test of its own
-                await press_and_clear(run, button)
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="it is named as load-deflection")
-async def test_a_sensors_gain_is_named_on_the_stamping_press():
-    async with running(Example.STAMPING, teach=Teach("example")) as run:
-        await run.taught()
-        await run.wait(5)
-        await press_and_clear(run, Button("gain", ""))
+            await press_and_clear(run, button)
 
 
 async def press_and_clear(run, button):

@@ -110,7 +110,10 @@ def test_limits_follow_the_scatter_and_a_stray_stroke_is_not_learnt(demo):
     assert np.nanmedian(results.slides[2].limit[~results.slides[2].engaged]) == pytest.approx(
         5 * 20e-6, rel=0.15
     )
-    assert np.nanmax(results.slides[2].limit) < 1.3 * np.nanmax(results.slides[0].limit)
+    # The first samples of a run have wide limits of their own, until their jitter is known.
+    jammed, other = (np.nanmax(track.limit[track.time > 1]) for track in results.slides[2::-2])
+    assert jammed < 1.3 * other
+    assert baseline.slides[3].scatter.max() < 1.3 * baseline.slides[1].scatter.max()
 
 
 def test_what_cannot_be_a_baseline_is_refused_with_its_reason(cli, tmp_path):

@@ -25,7 +25,13 @@ class Comparison:
         self.geometry = geometry_of(press.law, grids)
         count, never = len(press.sensors), -math.inf
         self._sensors = table(
-            Sensor, count, time=never, earlier_time=never, changed_at=math.nan, highest=never
+            Sensor,
+            count,
+            time=never,
+            earlier_time=never,
+            changed_at=math.nan,
+            highest=never,
+            settled_at=never,
         )
         self._jitters = table(Jitter, count)
         self._latest = table(Compared, len(shaft.spans), time=math.nan)

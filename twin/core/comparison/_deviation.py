@@ -7,7 +7,7 @@ from twin.core._baseline import SCATTER_SIGMAS
 from twin.core._results import Status
 from twin.core.comparison._jitter import Jitter, follow_jitter, suspect_holding
 from twin.core.comparison._pattern import Geometry, law_at, locate, place_among_bins
-from twin.core.comparison._taught import TaughtBin, taught_at
+from twin.core.comparison._taught import TaughtBin, just_as_taught, taught_at
 from twin.core.intake import LONGEST_SCAN
 from twin.core.shaft import Aligned, Drive, Span, main_shaft
 
@@ -20,6 +20,7 @@ _WILDEST = 0.1  # of the travel; a lone reading further off is corrupt, however 
 _NEAR_DEAD_CENTRE = 0.02  # of the travel; within it the allowance for an untaught speed fades out
 _CLEAR_OF_REST = 0.9  # of the travel; on the demo press, 2 ms after pick-up
 _CRAWL = 1.0  # rad/s
+_TO_SETTLE = 10.0  # radians of main shaft; a stroke and a half
 _EDGE_OF_RANGE = 0.05  # of the travel; how well sparse samples show where a sensor's range ends
 
 
@@ -77,6 +78,8 @@ class Sensor(Row):
     changed_at: float
     """The model's position when the reading last changed."""
     left_behind: bool
+    settled_at: float
+    """When its slide will lie as taught again, after a speed that was not."""
     highest: float
     """The slide's position at the highest valid reading so far."""
 
@@ -114,6 +117,8 @@ def compare(
                 row.alive = True
                 continue
             newest, deviation = index, row.deviation
+            if len(taught) and row.blow >= 0:
+                _allow_for_play(sensor, row, taught[row.blow, int(row.place)])
             if abs(deviation) > 2 * row.limit and _corrupt(
                 sensor, compared, index, span, geometry, longest_gap
             ):
@@ -177,6 +182,14 @@ def _against_law(row: Compared, geometry: Geometry, taught: Table[TaughtBin], to
         untaught *= math.sqrt(min(max(height, 0.0), 1.0))
     row.deviation = row.measured - row.position - row.expected
     row.limit = row.job_limit + untaught + row.widening
+
+
+@step
+def _allow_for_play(sensor: Sensor, row: Compared, here: TaughtBin) -> None:
+    if not just_as_taught(here, row.speed):
+        sensor.settled_at = row.time + _TO_SETTLE / max(here.slowest, _CRAWL)
+    if row.time < sensor.settled_at:
+        row.job_limit, row.limit = row.job_limit + here.play, row.limit + here.play
 
 
 @step

@@ -3,9 +3,10 @@
 import numpy as np
 
 from twin.compiled import Row, Table, array, step, table
-from twin.core._baseline import Baseline
+from twin.core._baseline import SPEED_MARGIN, Baseline
 from twin.core._grid import BINS, StrokeGrid
 
+_SAME_SPEED = 0.01
 _CRAWL = 0.1  # rad/s; keeps a bin that was taught at a standstill from dividing by zero
 
 
@@ -20,6 +21,8 @@ class TaughtBin(Row):
     fastest: float
     swing: float
     """The part of the residual that may change at speeds never taught."""
+    play: float
+    """How far an unloaded slide may be thrown, by another speed or by a change of speed."""
     first: int
     last: int
     """The bins of its zone from which one may interpolate: the residual jumps at pick-up and release."""
@@ -37,10 +40,19 @@ def taught_bins(baseline: Baseline | None, grids: list[StrokeGrid]) -> Table[Tau
             for name in ("scatter", "slowest", "fastest"):
                 rows[name] = getattr(part, name)
             rows["swing"] = part.shape
+            for row, edges, load in zip(rows, grid.edges, baseline.loads.get(grid.slide, ()), strict=False):
+                row["play"] = load.play * ((edges[:-1] < load.loaded[0]) | (edges[1:] > load.loaded[1]))
             sizes = [zone.stop - zone.start for zone in grid.zones]
             rows["first"] = np.repeat([zone.start for zone in grid.zones], sizes)
             rows["last"] = np.repeat([zone.stop - 2 for zone in grid.zones], sizes)
     return taught
+
+
+@step
+def just_as_taught(here: TaughtBin, speed: float) -> bool:
+    """Within the speeds themselves, without their margin."""
+    inside = SPEED_MARGIN - _SAME_SPEED
+    return here.slowest * (1 + inside) <= speed <= here.fastest * (1 - inside)
 
 
 @step

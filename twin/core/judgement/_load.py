@@ -42,6 +42,8 @@ class LoadVerdict:
     """A missing part or a double blank that only the sensor saw."""
     level: tuple[float, float, float] | None = None
     """The machine's height, its scatter and the play, where the slide is in flight at dead centre."""
+    shift: float = math.nan
+    """Of a loaded dead centre, by the narrow bins."""
     warm_up: float | None = None
     """None unless the slide was taught under a load."""
 
@@ -167,6 +169,8 @@ class LoadWatch:
         self._calm(self._jump, end, _JUMP_STANDS)
         if meter.free_bottom and self._slide in self._press.sensors:
             verdict.level = figures.level, meter.scatter.level, meter.taught.play
+        elif meter.taught.residual.size:
+            verdict.shift = meter.shift(curve)
         verdict.warm_up = self._machine.warm_up if self.elastic else None
         self.causes = self._machine.causes(meter)
         if self._of_load and (self._of_load.name in OF_ONE_STROKE[:2] or not self._follows_the_machine()):

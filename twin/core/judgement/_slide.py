@@ -1,6 +1,7 @@
 """The watch over one slide: deviations, verdicts, counters and drift."""
 
 import math
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,6 +22,11 @@ _WANDER = 2.0  # blanks are alike from one to the next, so under a load a few st
 _UNCALIBRATED = 10  # times the tolerance; a press that has made no good stroke is seldom so far off itself
 
 
+def _changed(measures: Measures, **fields: float) -> Measures:
+    """Measures that were read from their table are a named tuple."""
+    return cast(Measures, cast(Any, measures)._replace(**fields))
+
+
 class _Threshold:
     """The alarm limit, or the warning limit that runs `margin` inside it."""
 
@@ -39,6 +45,7 @@ class SlideWatch:
         if press.monitor.warning is not None:
             margin = press.monitor.tolerance - press.monitor.warning
             self._thresholds.append(_Threshold(Condition(Kind.DEVIATION_WARNING, slide), margin))
+        self._curvature = float(press.law.profile(0.0)[2])
         self._drifting = Condition(Kind.DRIFT, slide)
         # Every point must have had its turn, or a fault of one point would come and go.
         self._strokes_to_clear = max(press.monitor.clear_strokes, len(grid.blows))
@@ -73,6 +80,9 @@ class SlideWatch:
         blow, bad, scatter = measures.blow % len(self._drifts), False, self._scatter
         if load.level:
             measures, scatter = self._by_level(measures, *load.level), [0.0] * len(scatter)
+        # Even bins cut the crest off a load. The narrow ones correct that, but need the timing to be good.
+        elif abs(load.shift - measures.shift) < measures.limit / 2 and self._well_timed(measures):
+            measures = _changed(measures, shift=load.shift)
         reason = self._why_not_good(measures)
         if self._has_sensor and reason is not Reason.SET_UP:
             confirmed = (measures.over_limit, measures.over_warning)
@@ -121,19 +131,23 @@ class SlideWatch:
         )
         return self.last_stroke
 
+    def _well_timed(self, measures: Measures) -> bool:
+        doubt = 3 * math.hypot(measures.angle_sigma, measures.time_sigma * measures.speed)
+        return self._curvature * doubt**2 / 2 < measures.limit / 10
+
     def _by_level(self, measures: Measures, level: float, scatter: float, play: float) -> Measures:
         """Where a rebound decides the lowest point, the height of the rest of the curve stands for it."""
         limit, uncertainty = self._monitor.tolerance, DEAD_CENTRE_SIGMAS * scatter
         if math.isnan(level):  # the lowest point must do, wherever within the play it was
-            return measures._replace(limit=max(measures.limit, play))  # type: ignore[attr-defined,no-any-return]
-        changed: Measures = measures._replace(  # type: ignore[attr-defined]
+            return _changed(measures, limit=max(measures.limit, play))
+        return _changed(
+            measures,
             shift=level,
             limit=limit,
             uncertainty=uncertainty,
             detectable_shift=limit + uncertainty,
             untaught=0.0,
         )
-        return changed
 
     def _why_not_good(self, measures: Measures) -> Reason | None:
         """Within its limit, and uncertain by no more than that, a dead centre is within twice the limit."""

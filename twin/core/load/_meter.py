@@ -82,8 +82,9 @@ class Meter:
             (level, bend, _, timing), settled = self._fit_level(change, weights)
             give = bend * self.deflection if weighed else nan
             # At another speed the unloaded slide may not lie where it did. Then only the load pins it down.
-            if taught.rings and settled < (_SETTLED if abs(pace - 1) > _SAME_PACE else _SETTLED / 3):
-                level, give, timing = float(change @ self._top) if weighed else nan, nan, 0.0
+            elsewhere = taught.rings and abs(pace - 1) > _SAME_PACE
+            if settled < (_SETTLED if elsewhere else _SETTLED / 3 * taught.rings):
+                level, give, timing = float(change @ self._top) if weighed and elsewhere else nan, nan, 0.0
             if not self.gauged:
                 load = residual - timing * self._grid.slope - self._unloaded
                 load -= last_level if isnan(level) else level
@@ -92,6 +93,12 @@ class Meter:
             load = load / self.peak
             of_load = [*self._shape.compare(load), self._shape.onset(load)]
         return Figures(*(np.array([level, opening, give, *of_load]) - taught.usual).tolist())
+
+    def shift(self, curve: WorkCurve) -> float:
+        """Of a loaded dead centre, by the narrow bins there; NaN unless some have samples."""
+        change = (curve.residual[self._centre] - self.taught.residual[self._centre]).tolist()
+        seen = [one for one in change if not isnan(one)]
+        return sum(seen) / len(seen) if len(seen) > 1 else nan
 
     def _prepare_level(self) -> None:
         """A healthy stroke differs by its level, its load, its blank's thickness, and its timing."""
@@ -103,6 +110,8 @@ class Meter:
         self._priors = np.diag([1e-6, 1.0, _THICKNESS_SIGMA**-2, _TIMING_SIGMA**-2])
         self._weights, self._idle = self.taught.residual_scatter**-2.0, bend == 0
         self._near = np.maximum(4 * self.taught.residual_scatter, _NEAR)
+        nearest = grid.height <= max(AT_THE_BOTTOM / 2, np.sort(grid.height)[3])
+        self._centre = np.flatnonzero(nearest & (self.loaded and not self.breaks))
         top = bend >= _PLATEAU * bend.max() if bend.any() else np.arange(WORK_BINS) < self.first // 2
         self._top = top / top.sum()
 

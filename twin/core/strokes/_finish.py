@@ -95,9 +95,9 @@ def measure_dead_centre(
     if len(taught):
         level, taught_angle, measures.untaught = _taught_dead_centre(passage, geometry, taught, rules)
 
-    # A handful of points cannot show a leap of timing, so its stated size then counts in full.
+    # Few points cannot tell a leap or a beat of timing from the curve, so its stated size counts in full.
     jitter, stated = passage.jitter, passage.own_time_sigmas / max(passage.samples, 1)
-    if passage.points < 2 * ENOUGH_POINTS:
+    if passage.points < 3 * ENOUGH_POINTS:
         jitter = max(jitter, stated)
 
     # Three ways: against the taught curve, for a machine that differs from its law; by the angle, for a

@@ -7,7 +7,7 @@ import numpy as np
 
 from kinematics import Flags, Floats
 from twin.core._baseline import SCATTER_SIGMAS, SlideBaseline
-from twin.core._grid import BINS, WORK_BINS, StrokeGrid, WorkGrid
+from twin.core._grid import BINS, COARSE_BINS, FINE_BINS, WORK_BINS, StrokeGrid, WorkGrid
 from twin.core._results import Stroke, WorkCurve
 from twin.core._taught_load import Figures, TaughtLoad
 from twin.core.load import Elasticity, Meter, filled
@@ -110,29 +110,6 @@ def _scatter(values: Floats, *, slow: bool) -> float:
     return float(sigma * (1 + 6 / values.size))
 
 
-def sharpened(part: SlideBaseline, grid: StrokeGrid, work: WorkGrid, load: TaughtLoad) -> SlideBaseline:
-    """Lines between the means of wide bins cut the crest off a load, just where the dead centre is measured.
-
-    So the loaded bins are moved until those lines follow the narrow bins, and meet them at dead centre.
-    """
-    angles, terms = grid.angles[0], part.terms.copy()
-    curve = before = part.residual((part.slowest + part.fastest) / 2)[0]
-    inside = (work.angles > load.loaded[0]) & (work.angles < load.loaded[1])
-    hats = np.array([np.interp(work.angles, angles, row) for row in np.eye(BINS)]) * inside
-    hats[np.abs(angles) > load.loaded[1]] = 0.0
-    centre = inside & (np.abs(work.angles) <= np.sort(np.abs(work.angles))[5])
-    if not centre.any():
-        return part
-    for _ in range(3):
-        miss = load.residual - np.interp(work.angles, angles, curve)
-        curve = curve + hats @ miss / np.maximum(hats.sum(axis=1), 1.0)
-    miss = load.residual - np.interp(work.angles, angles, curve)
-    beside = int(angles.searchsorted(0.0))
-    curve[beside - 1 : beside + 1] += miss[centre].mean()
-    terms[0, 0] += curve - before
-    return replace(part, terms=terms)
-
-
 def ringing(part: SlideBaseline, grid: StrokeGrid, tolerance: float) -> Flags:
     """By bin of one blow: whether it scatters far more than the slide does on its way down."""
     scatter, angles = part.scatter[0], grid.angles[0]
@@ -140,6 +117,15 @@ def ringing(part: SlideBaseline, grid: StrokeGrid, tolerance: float) -> Flags:
     return np.asarray(
         scatter > max(_RINGING * min(quiet, float(np.median(scatter))), tolerance / SCATTER_SIGMAS)
     )
+
+
+def rebounds(strokes: Sequence[Stroke], tolerance: float) -> bool:
+    """Whether the usual stroke drops under where the slide stood on its way down. Mere scatter does not."""
+    approaches = [(s.curve.residual[: COARSE_BINS + FINE_BINS // 10], s.rebound) for s in strokes if s.curve]
+    depths = [
+        np.nanquantile(before, 0.9) - lowest for before, lowest in approaches if np.isfinite(before).any()
+    ]
+    return _median(depths) > 0.6 * tolerance
 
 
 def with_room_to_ring(
@@ -162,7 +148,8 @@ def with_room_to_ring(
         bins = (start + steps) % BINS
         wider = to_come[np.minimum(((steps - 1).clip(0) / _STRETCH).astype(np.int64), run.size - 1)]
         scatter[bins] = np.maximum(scatter[bins], wider * ~loaded[bins])
-    # While it bears no load, a change of speed or a brake may throw the slide across all its play.
-    if load.play:
+    # A slide that changes sides on its way down may do so anywhere there, even at the taught speed.
+    approach = residual[grid.edges[0, 1:] < max(load.loaded[0], grid.edges[0, 4])]
+    if load.play and np.ptp(approach) > load.play / 6:
         scatter = np.maximum(scatter, ~loaded * (load.play + tolerance) / SCATTER_SIGMAS)
     return replace(part, scatter=scatter[None])

@@ -13,7 +13,7 @@ from twin.core._taught_load import TaughtLoad
 from twin.core.load import Meter
 from twin.core.teaching._absorbed import Learnt, Summary, summarise
 from twin.core.teaching._learn import FEWEST_STROKES, evaluate, joined, learn, without_strays
-from twin.core.teaching._load import learn_load, ringing, sharpened, usual_loads, with_room_to_ring
+from twin.core.teaching._load import learn_load, rebounds, ringing, usual_loads, with_room_to_ring
 from twin.core.teaching._steadiness import PressChange, change_of, change_of_work
 from twin.core.teaching._taught_strokes import StrokeTable, TaughtStrokes
 from twin.errors import InputError
@@ -126,9 +126,12 @@ class Teacher:
         part, kept = learn(table, grid, tolerance), set(table.number.tolist())
         rings = ringing(part, grid, tolerance)
         strokes = [stroke for stroke in strokes if stroke.number in kept]
-        load = learn_load(strokes, work, rated, rings=bool(rings[grid.angles[0] > work.contact].sum() > 3))
-        if load.loaded[1] > 0 and len(part.terms) == 1:
-            part = sharpened(part, grid, work, load)
+        load = learn_load(
+            strokes,
+            work,
+            rated,
+            rings=bool(rings[grid.angles[0] > work.contact].sum() > 3) and rebounds(strokes, tolerance),
+        )
         if load.loaded.any() or load.rings:
             part = with_room_to_ring(part, grid, rings, load, tolerance)
         return load, (part, table)
@@ -148,10 +151,10 @@ class Teacher:
             Meter(load, self._work_grid, self._press.rated.get(slide, 0.0)) for load in baseline.loads[slide]
         ]
         # Rebounds scatter in ways that look like steps, so there the machine's level stands for the curve.
-        rebounds = any(meter.taught.rings or meter.free_bottom for meter in meters)
-        if change := change_of_work(every, meters, rows, grid, tolerance, level=rebounds):
+        by_level = any(meter.taught.rings or meter.free_bottom for meter in meters)
+        if change := change_of_work(every, meters, rows, grid, tolerance, level=by_level):
             return change
-        if rebounds or (part := baseline.slides.get(slide)) is None:
+        if by_level or (part := baseline.slides.get(slide)) is None:
             return None
         strokes = StrokeTable.of(every)
         speed = strokes.speed.clip(part.slowest[rows], part.fastest[rows])
