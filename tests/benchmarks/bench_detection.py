@@ -62,7 +62,7 @@ def faulty(seed):
 
 
 def _rival_rows(sound, faults):
-    """On each kind of press a rival gets its best variant, and the lowest limit with no false alarm."""
+    """A rival gets its best variant for each kind of press and fault, at its lowest silent limit."""
     rows, causes = [], (SMALL, *elastic.CAUSES)
     for rival in dict.fromkeys(name for name, _ in sound[0][4]):
         caught = Counter()
@@ -74,7 +74,7 @@ def _rival_rows(sound, faults):
                 by_variant.append(
                     {cause: sum(one[cause][variant] > limit for one in own) for cause in causes}
                 )
-            caught.update(max(by_variant, key=lambda its: sum(its.values())))
+            caught.update({cause: max(its[cause] for its in by_variant) for cause in causes})
         rows.append((rival, " | ".join(str(caught[cause]) for cause in causes)))
     return rows
 
@@ -117,5 +117,7 @@ def run():
         rows.append((f"Cause, {name}: right; and not in `also`", f"{right / total:.1%}; {first / total:.1%}"))
         for cause in dict.fromkeys(cause for cause, _ in sorted(own)):
             said = sorted(((n, said) for (its, said), n in own.items() if its == cause), reverse=True)
-            rows.append((f"  {cause}", ", ".join(f"{word} {n}" for n, word in said)))
+            rows.append(
+                (f"  {cause}", ", ".join(f"{word} {n}" for n, word in said).replace("first", "not in `also`"))
+            )
     return rows

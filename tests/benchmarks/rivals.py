@@ -27,10 +27,17 @@ def scores(taught, strokes):
         "PCA": [one for curve in curves.values() for one in _principal_components(curve, count)],
         "Moving mean of the dead centre": _moving_means(heights, count),
     }
+    # Each may also keep silent until its reference has caught up with a new speed or a restart.
+    speeds, steps = (
+        np.array([stroke.entry_speed for stroke in every]),
+        np.diff([s.time for s in every], prepend=0),
+    )
+    upset = (np.abs(speeds / _before(speeds, 3) - 1) > 0.02) | (steps > 2 * np.median(steps))
+    calm = np.convolve(upset, np.ones(17))[: len(every)] == 0
     return {
         (rival, variant): score[count:]
         for rival, its in variants.items()
-        for variant, score in enumerate(its)
+        for variant, score in enumerate([*its, *(score * calm for score in its)])
     }
 
 

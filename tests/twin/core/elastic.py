@@ -23,7 +23,7 @@ _RUN_UP = 5  # strokes before the teach-in
 _TO_NAME = 12  # strokes of a lasting fault after which its cause is read
 
 
-@dataclass
+@dataclass(repr=False)
 class Watched:
     """What one monitor made of the strokes after its teach-in."""
 
@@ -38,7 +38,7 @@ class Watched:
     objection: str = ""
 
 
-@dataclass
+@dataclass(repr=False)
 class Run:
     drawn: object
     monitors: dict
@@ -99,6 +99,8 @@ def faulty(seed, equipment=EQUIPMENT, causes=CAUSES):
     """While the press warms up by 60 µm: a shift of 20 µm, and then each cause at a size of its own."""
     drawn, random = draw(seed), np.random.default_rng([seed, 2])
     each, physics = pace(drawn), drawn.scenario.physics
+    # The drawn tolerance allows for the drawn warm-up, and this one may be larger.
+    drawn = replace(drawn, tolerance=drawn.tolerance + 1.2 * max(63e-6 - abs(physics.warm_up), 0.0))
     either = lambda low, high: random.uniform(low, high) * random.choice([-1, 1])  # noqa: E731
     sizes = {
         "dead-centre-shift": either(0.04e-3, 0.2e-3),

@@ -104,6 +104,9 @@ class Findings:
         rings = any(self._slides[slide].rings for slide in fit.slides if slide in self._slides)
         if fit.confidence < _CONFIDENT or any(one.cause in OF_ONE_STROKE for one in others):
             return False
+        # No fault of a sensor changes what the gauges feel.
+        if fit.slide is not None and any(one.cause == "material" for one in others):
+            return False
         if fit.cause == fitted.BACKLASH and not rings:
             return True
         return fit.cause in _BEYOND_THE_LOAD and fit.effect > max(

@@ -81,7 +81,7 @@ class SlideWatch:
         if load.level:
             measures, scatter = self._by_level(measures, *load.level), [0.0] * len(scatter)
         # Even bins cut the crest off a load. The narrow ones correct that, but need the timing to be good.
-        elif abs(load.shift - measures.shift) < measures.limit / 2 and self._well_timed(measures):
+        elif abs(load.shift - measures.shift) < measures.limit and self._well_timed(measures):
             measures = _changed(measures, shift=load.shift)
         reason = self._why_not_good(measures)
         if self._has_sensor and reason is not Reason.SET_UP:

@@ -16,7 +16,7 @@ _SIGMAS, _SIGMAS_IF_SMALL, _USUAL_LIMIT, _LEAST_LIMIT = 7.0, 13.0, 0.11, 0.03
 _LEAST_HEIGHT = 6e-6  # metres; without gauges, a smaller change of the frame's give is not named
 _LASTING = ((5, 4.9, 0.7), (10, 3.2, 0.65))  # for the mean of so many strokes: sigmas, and share of the rest
 _OUTER_BOUND = 0.15  # of the taught load; the limits follow no further, or they would follow wear
-_FOLLOWING, _FOLLOWING_A_SPEED, _SAME_PACE = 1 / 40, 1 / 8, 0.015  # by stroke, and a share of the speed
+_FOLLOWING, _FOLLOWING_A_SPEED, _SAME_PACE = 1 / 40, 1 / 8, 0.008  # by stroke, and a share of the speed
 # Speed changes every impact, most of all a short one. Limits grow by these times its change.
 _BY_SPEED, _BY_SPEED_IF_SHORT = (0.3, 0.3, 0.3, 0.3), (3.0, 3.0, 4.0, 1.5)
 _REBOUND = 0.15  # of the peak; what the rebounds of a sheet that breaks may add at dead centre
@@ -83,8 +83,10 @@ class ProcessTrend:
 
     def _limits(self, meter: Meter, pace: float, sigmas: float = _SIGMAS, share: float = 1.0) -> _Shares:
         least = _LEAST_LIMIT if meter.gauged else max(_LEAST_LIMIT, _LEAST_HEIGHT / meter.peak)
-        # A short load also scatters more at some speeds than at others.
-        off_speed = min(abs(pace - self.followed[-1]) + meter.breaks * abs(pace - 1) / 5, 1.0)
+        # A short load also scatters more at some speeds than at others, though not its mean.
+        off_speed = min(
+            abs(pace - self.followed[-1]) + (meter.breaks and share == 1) * abs(pace - 1) / 8, 1.0
+        )
         load, head, tail, bottom = (
             max(sigmas * scatter, share * max(min(_SIGMAS_IF_SMALL * scatter, _USUAL_LIMIT), least))
             + by_speed * off_speed

@@ -1,0 +1,32 @@
+"""The monitor on presses that move by Newton's law."""
+
+import pytest
+
+from tests.twin.core import elastic
+from twin.core import Verdict
+
+
+@pytest.mark.parametrize("seed", [5, 6, 7, 45, 55, 220])
+def test_warm_up_speed_and_restarts_are_no_fault(seed):
+    run = elastic.healthy(seed, 330)
+    for monitor in run.monitors.values():
+        assert (monitor.objection, monitor.alarms) == ("", [])
+        assert len(monitor.strokes) > 280 and {stroke.verdict for stroke in monitor.strokes} == {Verdict.GOOD}
+    last = run.monitors["sensor and gauges"].strokes[-1]
+    true = run.true(last)
+    assert last.stiffness == pytest.approx(true.stiffness, rel=0.05)
+    assert last.peak_force == pytest.approx(true.peak_force, rel=0.03)
+    assert not true.play or last.play == pytest.approx(true.play, abs=0.03e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 13, 2, 3])
+def test_each_fault_is_flagged_and_named_with_gauges_and_without(seed):
+    run = elastic.faulty(seed)
+    for name, monitor in run.monitors.items():
+        small, *faults = run.faults
+        assert name == "gauges" or run.flagged(monitor, small)
+        for fault in faults:
+            if name != "gauges" or fault.fault not in elastic.OF_THE_MACHINE:
+                finding = run.named(monitor, fault)
+                assert fault.fault in (finding.cause, *finding.also), (name, finding.text)
+                assert fault.fault not in elastic.OF_ONE_STROKE[:2] or run.flagged(monitor, fault)
