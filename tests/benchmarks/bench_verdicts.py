@@ -11,7 +11,7 @@ from tests.twin.core.signals import RPM, analyse, demo_with
 from twin.core import Verdict
 
 STROKES = 100_000
-FIRST_SEED = 300_000  # far from those of the tests, which the monitor was developed on
+FIRST_SEED = 400_000  # far from those of the tests, which the monitor was developed on
 
 PRESSES = [(campaign.crank(), 60), (campaign.crank(), 180), (demo_with(), 60), (demo_with(), 120)]
 CONNECTIONS = {

@@ -180,7 +180,22 @@ def test_a_press_that_was_never_calibrated_is_told_to(demo):
 
 
 # Draws with a gap over the dead centre or of one whole turn, a blind bottom, or polls in step with a scan.
-ONCE_FAILED = [1166, 1197, 1507, 2183, 2627, 2636, 2888, 100_104, 200_222, 200_279, 200_344]
+ONCE_FAILED = [
+    1166,
+    1197,
+    1507,
+    2183,
+    2627,
+    2636,
+    2888,
+    100_104,
+    200_222,
+    200_279,
+    200_344,
+    300_255,
+    300_281,
+    300_357,
+]
 
 
 def test_the_promise_holds_in_a_short_campaign():

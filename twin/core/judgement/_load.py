@@ -38,6 +38,8 @@ class LoadVerdict:
     """Fields of the `Stroke`."""
     bad: bool = False
     force_unseen: bool = False
+    give_unseen: bool = False
+    """The sensor missed the load, which its dead centre does not show either."""
     wrong_blank: Cause | None = None
     """A missing part or a double blank that only the sensor saw."""
     level: tuple[float, float, float] | None = None
@@ -77,6 +79,7 @@ class LoadWatch:
         self._machine = MachineTrend(monitor.tolerance, monitor.jump)
         self._of_load: Cause | None = None
         self._usual_strokes = self._load_changed = 0
+        self._usual_shift = 0.0
         self.causes: list[Cause] = []
         """Those that stand now."""
 
@@ -96,7 +99,7 @@ class LoadWatch:
         if self._rated:
             self._weigh(verdict, meter, work, curve, peaks, end)
         if meter and not measures.in_set_up:
-            self._against_taught(verdict, meter, self._envelopes[blow], work, curve, end)
+            self._against_taught(verdict, meter, self._envelopes[blow], measures, work, curve, end)
         elif not measures.in_set_up:
             self._calm(self._force, end)
             self._calm(self._jump, end)
@@ -145,6 +148,7 @@ class LoadWatch:
         verdict: LoadVerdict,
         meter: Meter,
         envelope: Envelope | None,
+        measures: Measures,
         work: Work,
         curve: WorkCurve,
         end: float,
@@ -158,6 +162,7 @@ class LoadWatch:
                 verdict.facts["curve"] = replace(curve, lowest_force=lowest, highest_force=highest)
                 excess = envelope.excess(curve.force, lowest, highest)
             outcome = self.process.add(figures, meter, pace, misshapen=excess is not None)
+            outcome = self._borne_out(outcome, meter, measures, curve)
             self._follow_load(verdict, meter, outcome, figures.load, excess, curve, end)
         cause = outcome.cause if outcome else None
         if not (cause and cause.name in OF_ONE_STROKE[:2]):
@@ -176,6 +181,22 @@ class LoadWatch:
         if self._of_load and (self._of_load.name in OF_ONE_STROKE[:2] or not self._follows_the_machine()):
             self.causes.append(self._of_load)
 
+    def _borne_out(self, outcome: Outcome, meter: Meter, measures: Measures, curve: WorkCurve) -> Outcome:
+        """Poor timing can look like another give on the flanks. So the dead centre must have moved too."""
+        if meter.gauged or meter.breaks:
+            return outcome
+        shift, cause = meter.shift(curve), outcome.cause
+        moved = (measures.shift if math.isnan(shift) else shift) - self._usual_shift
+        if cause is None:
+            self._usual_shift += moved / 16 if math.isfinite(moved) else 0.0
+            return outcome
+        clear = abs(moved) > max(cause.effect / 3, measures.uncertainty / 4)
+        return (
+            outcome
+            if clear or self._of_load or cause.name in OF_ONE_STROKE[:2]
+            else outcome._replace(cause=None)
+        )
+
     def _follows_the_machine(self) -> bool:
         """A slide that goes deeper or less deep changes its load too. That is no second fault."""
         changed, size = self._machine.last_change
@@ -184,8 +205,12 @@ class LoadWatch:
     def _load_seen(self, verdict: LoadVerdict, meter: Meter, curve: WorkCurve) -> bool:
         if meter.gauged:
             return not verdict.force_unseen
-        start, stop = curve.angle[meter.first - 1], curve.angle[meter.end]
-        return bool(widest_gap(curve.angle, curve.residual, start, stop) <= _LONGEST_GAP * (stop - start))
+        # A line across a gap before the load would look like an early one.
+        gap = widest_gap(curve.angle, curve.residual, self._grid.zones[1], curve.angle[meter.end])
+        length = curve.angle[meter.end] - curve.angle[meter.first - 1]
+        seen = bool(gap <= min(_LONGEST_GAP * length, max(2.5 * meter.taught.sample_step, length / 8)))
+        verdict.give_unseen = meter.free_bottom and not seen
+        return seen
 
     def _follow_load(
         self,

@@ -102,7 +102,8 @@ class SlideWatch:
             wander = scatter[blow] * (1 if load.warm_up is None else _WANDER)
             self._follow_drift(measures, warm_up, blow, wander, end, judged=reason is None)
         bad = bad or (load.bad and reason is not Reason.SET_UP)
-        reason = reason or (Reason.NO_FORCE if load.force_unseen else None)
+        if reason is None and (load.force_unseen or load.give_unseen):
+            reason = Reason.NO_FORCE if load.force_unseen else Reason.TOO_FEW_SAMPLES
         self.strokes += 1
         self.good += reason is None and not bad
         self.bad += bad

@@ -50,7 +50,8 @@ class Elasticity:
         peak = float(force.max())
         pressed = (force > _IN_CONTACT * peak) & ~np.isnan(curve.residual)
         # The blow rings the slide's own mass, which a gauge in the tool does not see as the frame does.
-        if pressed.any():
+        # A sheet's load is all impact, and is taken whole.
+        if pressed.any() and force[force.size // 2] > peak / 2:
             first, end = np.flatnonzero(pressed)[[0, -1]]
             pressed[: first + int(_IMPACT * (end - first)) + 1] = False
         # Where both were sampled together, no line between samples need stand in for the force.

@@ -67,7 +67,7 @@ class MachineTrend:
         entry = Entry(self.strokes, speed, figures.level, figures.opening)
         # The scatter may be larger at a speed that was not taught.
         if self._entries and (last := self._entries[-1]).at_the_speed_of(entry):
-            most = 9 * max(self._variance, meter.scatter.level**2)
+            most = 9 * max(self._variance, meter.scatter.level**2, (self._least_jump / 6) ** 2)
             self._variance += (min((entry.level - last.level) ** 2 / 2, most) - self._variance) / 16
         self._entries.append(entry)
         softer = self._follow_give(figures.give, meter, abs(speed / meter.taught.speed - 1))

@@ -12,6 +12,7 @@ from twin.core.load._shape import AT_THE_BOTTOM, FINE, LoadShape, run_round
 
 _LEAST_FORCE = 0.01  # of the rating; a smaller peak is no load
 _LEAST_GIVE = 15e-6  # metres; likewise, and it must be four times the noise
+_FEWEST_SAMPLES, _MOST_SCATTER = 4.5, 0.12  # under the load, and of its share; else it tells nothing
 _USUAL_GIVE = 0.5e-3  # metres; it only ranks the findings of a slide without a sensor
 _PLATEAU = 0.8  # of the peak
 # How much a healthy stroke may differ from the taught one: in depth of the tool, and in radians of timing.
@@ -55,7 +56,8 @@ class Meter:
         self.first, self.end = (shape.first, shape.end) if shape else (middle - 1, middle + 1)
         """The loaded bins; without a load, those at dead centre."""
         self.breaks = bool(shape and shape.breaks)
-        self.free_bottom = self.breaks or (taught.rings and not self.loaded)
+        lifted = taught.residual.size and taught.residual[middle] > self._unloaded + _LEAST_GIVE
+        self.free_bottom = taught.rings and (self.breaks or not (self.loaded or lifted))
         """Whether the slide is in flight at dead centre, as after blanking."""
         self._in_contact = (np.arange(WORK_BINS) >= self.first) & (np.arange(WORK_BINS) < self.end)
         if self.gauged and self.loaded and taught.compliance:
@@ -84,7 +86,8 @@ class Meter:
             # At another speed the unloaded slide may not lie where it did. Then only the load pins it down.
             elsewhere = taught.rings and abs(pace - 1) > _SAME_PACE
             if settled < (_SETTLED if elsewhere else _SETTLED / 3 * taught.rings):
-                level, give, timing = float(change @ self._top) if weighed and elsewhere else nan, nan, 0.0
+                pinned = weighed and (elsewhere or abs(timing) < _TIMING_SIGMA)
+                level, give, timing = float(change @ self._top) if pinned else nan, nan, 0.0
             if not self.gauged:
                 load = residual - timing * self._grid.slope - self._unloaded
                 load -= last_level if isnan(level) else level
@@ -151,6 +154,8 @@ def _bend(taught: TaughtLoad, grid: WorkGrid) -> tuple[float, Floats]:
     if rise[crest] >= max(_LEAST_GIVE, 4 * noise):
         first, end = run_round(rise / rise[crest], crest)
         # An error of the law or of timing rises slowly and stays. A load begins late, and is gone again.
-        if first >= COARSE_BINS + FINE_BINS // 10 and end < FINE.stop:
+        passes = first >= COARSE_BINS + FINE_BINS // 10 and end < FINE.stop
+        samples = (grid.angles[min(end, FINE.stop)] - grid.angles[first]) / taught.sample_step
+        if passes and samples >= _FEWEST_SAMPLES and Figures(*taught.scatter).load < _MOST_SCATTER:
             return unloaded, rise.clip(0.0) * ((bins >= first) & (bins < end))
     return unloaded, np.zeros(WORK_BINS)

@@ -14,6 +14,7 @@ from twin.core.load import Elasticity, Meter, filled
 
 _NONE = np.empty(0)
 _NEVER_SEEN, _LEAST_NOISE = 1.0, 1e-6  # metres of scatter
+_FEWEST_FOR_THE_GIVE = 8  # strokes; with fewer, nobody knows how far the frame's give can be trusted
 _STRAY = 9.0  # median deviations, which are 6 sigmas
 _RINGING = 3.0  # times the scatter on the way down
 _FURTHER = 2.0  # times the taught rebound, which may not have crossed all the play
@@ -68,6 +69,8 @@ def learn_load(strokes: Sequence[Stroke], grid: WorkGrid, rated: float, *, rings
         _scatter(column, slow=name == "level")
         for name, column in zip(Figures._fields, figures.T, strict=True)
     ]
+    if not rated and len(curves) < _FEWEST_FOR_THE_GIVE:
+        scatter[Figures._fields.index("load")] = 1.0
     usual = np.nansum(figures, axis=0) / np.maximum(np.isfinite(figures).sum(axis=0), 1)
     loaded = grid.angles[[meter.first, min(meter.end, WORK_BINS - 1)]] * meter.loaded
     idle = (grid.angles < loaded[0]) | (grid.angles > loaded[1])
