@@ -238,7 +238,9 @@ class Core:
             explained = any(cause.name != "warm-up" for cause in causes)
             if bad and not taught and load.elastic and not explained and abs(shift) > measures.limit:
                 causes = [*causes, Cause("speed", shift, abs(shift), abs(shift) / stroke.dead_centre_sigma)]
-            self._diagnosis.name(stroke.slide, Slide(causes, load.elastic, load.rings), bad=bad)
+            self._diagnosis.name(
+                stroke.slide, Slide(causes, load.elastic, load.rings), bad=bad or watch.in_alarm
+            )
         if self._alarms.listed and (findings := self._diagnosis.present):
             self._alarms.explain(findings, stroke.end)
 

@@ -57,6 +57,10 @@ class SlideWatch:
     def counters(self) -> Counters:
         return Counters(self.strokes, self.good, self.bad)
 
+    @property
+    def in_alarm(self) -> bool:
+        return self._alarms.present(self._alarm.condition)
+
     def use(self, baseline: SlideBaseline | None) -> None:
         self._baseline = baseline
         self._scatter = (
