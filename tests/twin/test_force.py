@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from tests.twin.gauged import RATED, fault, files
+from twin import testing
 from twin.rig import simulated_source
 from twin.runtime import Twin
 from twin.settings import Site, load_press
 from twin.store import History
 
-pytest_plugins = ["twin.testing"]
+start_rig = testing.start_rig  # as a plugin it would reach every other test too
 
 
 def logged(cli, folder, events="", seconds=6, seed=1, **press):

@@ -3,12 +3,13 @@
 import pytest
 
 from tests.twin.gauged import files
+from twin import testing
 from twin.core import Alarm, AlarmEvent, Change, Condition, Kind, Results
 from twin.messages import SetUp, Teach
 from twin.runtime._stop_causes import StopCauses
 from twin.settings import load_press
 
-pytest_plugins = ["twin.testing"]
+start_rig = testing.start_rig  # as a plugin it would reach every other test too
 STOP = 'stop = "at-once"'
 
 
