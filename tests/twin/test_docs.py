@@ -17,7 +17,8 @@ def blocks(page, language):
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
@@ -34,14 +35,14 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
-@pytest.mark.parametrize("page", ["law.md", "architecture.md"])
+@pytest.mark.parametrize("page", ["mechanisms.md", "architecture.md"])
 def test_python_examples_run(page):
     (example,) = blocks(page, "python")
     exec(example, {})
 
 
 def test_a_users_own_law_is_monitored_as_the_guide_says():
-    (example,) = blocks("adding-a-mechanism.md", "python")
+    _driver, example = blocks("extending.md", "python")
     exec(example, ran := {})
     strokes = [stroke for stroke in ran["results"].strokes if stroke.time > 1]
     assert [stroke.verdict for stroke in strokes if stroke.end < 5] == ["good"] * 3

@@ -79,7 +79,7 @@ def test_the_documented_plug_in_works(cli, tmp_path, monkeypatch):
         def receive(self, data, time):
             return b"M0,+01.000,-12.345\r\n" * self._lines(data).count("M0")
 
-    page = (ROOT / "docs/writing-a-driver.md").read_text()
+    page = (ROOT / "docs/extending.md").read_text()
     (tmp_path / "keyence_driver.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
     entry = re.search(r'entry-points."(.*)"\]\n(.*)', page)
     (folder := tmp_path / "keyence_driver-1.dist-info").mkdir()
