@@ -3,6 +3,7 @@
 from twin.store._archive import Archive, JobRun, Raised, Totals
 from twin.store._baselines import Jobs, check_tolerance, load_baseline, replaced_baseline, save_baseline
 from twin.store._history import Capture, History, JournalRow, StrokeRow
+from twin.store._holdback import Holdback
 from twin.store._store import Store
 from twin.store._totals import PRESS
 from twin.store._typical import TypicalStroke
@@ -12,6 +13,7 @@ __all__ = [
     "Archive",
     "Capture",
     "History",
+    "Holdback",
     "JobRun",
     "Jobs",
     "JournalRow",

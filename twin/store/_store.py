@@ -2,10 +2,11 @@
 
 import json
 import math
+import os
 import sqlite3
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -51,6 +52,7 @@ class Store:
         self._lock = _lock(folder)
         try:
             self._connection = connect(folder, create=True)
+            self._connection.execute("PRAGMA synchronous = NORMAL")  # `_sync` does the rest
             self._saved = {
                 name: json.loads(text) for name, text in self._connection.execute("SELECT * FROM state")
             }
@@ -72,6 +74,9 @@ class Store:
         self._closing = threading.Event()
         self.problem = ""
         self.dropped = 0
+        self.given = self.written = 0
+        """Counts of what a client may be shown. Once they are equal, a kill loses none of it."""
+        self.on_written: Callable[[], None] = lambda: None
         self._thread = self._supervisor.thread(_WORKER, self._write, self._closing)
         self._thread.start()
 
@@ -100,13 +105,13 @@ class Store:
             self._run_time.worked = True
         for stop in results.stops:
             rows.append(braking_row(stop.time + wall_offset, self._job_run, stop.duration, stop.speed))
-        self._queue(rows, core=_shifted(state, wall_offset), **saved)
+        self._queue(rows, shown=True, core=_shifted(state, wall_offset), **saved)
 
     def keep_motion(self, unix_time: float, running: bool | None) -> None:
         """Call this every few seconds at least, with None while the shaft's speed is unknown."""
         self._time = unix_time
         if rows := self._run_time.follow(unix_time, running, self._job_run):
-            self._queue(rows)
+            self._queue(rows, shown=False)
 
     def keep_job_run(self, unix_time: float, baseline: Baseline | None, tolerance: float) -> None:
         """Say what the strokes from now on are judged by."""
@@ -157,7 +162,7 @@ class Store:
         text = json.dumps(head | {"time": stroke.time + wall_offset} | arrays)
         return [(_CAPTURE, (event.alarm.id, text)) for event in due]
 
-    def _queue(self, rows: list[Row], **changed: object) -> None:
+    def _queue(self, rows: list[Row], *, shown: bool = True, **changed: object) -> None:
         with self._news:
             if len(self._rows) > _MOST_WAITING:
                 # The journal outranks stroke results, and gets twice the room.
@@ -167,6 +172,7 @@ class Store:
                 rows = kept
             self._rows += rows
             self._changed |= changed
+            self.given += shown
             self._news.notify()
 
     def _write(self) -> None:
@@ -175,10 +181,12 @@ class Store:
                 self._news.wait_for(lambda: self._rows or self._changed or self._closing.is_set())
                 rows, changed, closing = list(self._rows), self._changed, self._closing.is_set()
                 self._rows.clear()
-                self._changed = {}
+                self._changed, given = {}, self.given
             try:
                 self._commit(rows, changed)
-                self.problem = ""
+                self.written = given
+                self.on_written()
+                self.problem = self._sync()
             except BaseException as error:
                 with self._news:
                     self._rows.extendleft(reversed(rows))
@@ -189,6 +197,15 @@ class Store:
                 self._closing.wait(1.0)
             if closing:
                 return
+
+    def _sync(self) -> str:
+        """Against a power cut. A commit outlives a kill without it, so clients need not wait for the disk."""
+        try:
+            with self._path.with_name(f"{STATE_FILE}-wal").open("r+b") as log:
+                os.fsync(log.fileno())
+        except OSError as error:
+            return f"{self._path} cannot be written: {error.strerror}"
+        return ""
 
     def _commit(self, rows: list[Row], changed: dict[str, object]) -> None:
         with self._connection as database:
