@@ -18,7 +18,7 @@ from drivers._samples import Samples
 _COUNTS = 1 << 14
 _TIMEOUT = 0.1  # seconds; several times a USB adapter's latency timer
 _QUIET = 0.025  # seconds; longer than a USB adapter holds back a reply
-_BLOCK = 0.008  # seconds of polls in one block: shorter than the monitor's batch
+_BLOCK = 0.003  # seconds of polls in one block: no longer than the batch that a stop request waits for
 
 
 class Amt21Options(SerialOptions):

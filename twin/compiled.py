@@ -52,6 +52,10 @@ def _dtype(row: type[Row]) -> np.dtype[Any]:
     return np.dtype((type(row.__name__, (np.void,), attributes), np.dtype(fields, align=True)))
 
 
+def field_names(row: type[Row]) -> tuple[str, ...]:
+    return tuple(get_type_hints(row))
+
+
 def _set_field(name: str, row: Any, value: object) -> None:
     row[name] = value
 
@@ -87,6 +91,11 @@ def widened(rows: Table[AnyRow], length: int) -> Table[AnyRow]:
     # As bytes, since NumPy copies records a field at a time.
     new.view(np.uint8)[..., : old.shape[-1] * old.itemsize] = old.view(np.uint8)
     return cast("Table[AnyRow]", new)
+
+
+def copied(rows: Table[AnyRow]) -> Table[AnyRow]:
+    records = array(rows)
+    return cast("Table[AnyRow]", np.frombuffer(bytearray(records.data), records.dtype))
 
 
 @cache

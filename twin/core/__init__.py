@@ -15,6 +15,7 @@ from twin.core._inputs import (
     SetUp,
     UseBaseline,
 )
+from twin.core._merge import merged
 from twin.core._reasons import Reason
 from twin.core._results import (
     Alarm,
@@ -36,7 +37,6 @@ from twin.core._results import (
     WorkCurve,
 )
 from twin.core._snapshot import Counters, ShaftValues, SlideValues, Snapshot
-from twin.core._tracks import merged
 from twin.core.teaching import Teacher, TeachIn
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
-from twin.compiled import array
+from twin.compiled import array, copied
 from twin.core import _events
 from twin.core._baseline import Baseline, limits_of
 from twin.core._conditions import conditions_of
@@ -21,13 +21,22 @@ from twin.core._inputs import (
     UseBaseline,
 )
 from twin.core._latest import cam_states, shaft_values, slide_values
+from twin.core._merge import merged
 from twin.core._results import Finding, Results, Verdict
 from twin.core._snapshot import Counters, Snapshot
-from twin.core._tracks import force_tracks, merged, shaft_track, slide_tracks
+from twin.core._tracks import force_tracks, shaft_track, slide_tracks
 from twin.core.comparison import Comparison, TurnFinder
 from twin.core.diagnosis import Findings, Slide
 from twin.core.intake import Intake
-from twin.core.judgement import AlarmList, BlindWatch, DeviceWatch, LoadWatch, RotationWatch, SlideWatch
+from twin.core.judgement import (
+    AlarmList,
+    BlindWatch,
+    DeviceWatch,
+    LoadWatch,
+    RotationWatch,
+    SlideWatch,
+    deviation_in_words,
+)
 from twin.core.load import Cause
 from twin.core.shaft import KNOTS_AT_ONCE, Shaft
 from twin.core.strokes import Measures, Strokes
@@ -109,6 +118,24 @@ class Core:
         self._blindness.finish(self._time)
         return self._hand_over()
 
+    @property
+    def set_up(self) -> bool:
+        return self._blindness.set_up
+
+    def early_deviation(self) -> str:
+        """In words, a deviation that the samples held back already show beyond doubt; else empty.
+
+        Its alarm follows once the shaft's estimate is final, a `smoothing` later. Asking changes no result.
+        """
+        if self._turn.offset < 0 or not (ahead := self._shaft.ahead(self._turn.epoch)):
+            return ""
+        aligned, spans = ahead
+        compared = self._comparison.preview(aligned, spans, self._turn.offset)
+        if found := self._strokes.plain_deviation(compared, spans):
+            slide, row = found
+            return deviation_in_words(slide, row.deviation, row.limit)
+        return ""
+
     def snapshot(self, present: float = -math.inf) -> Snapshot:
         """Given the `present`, values also go stale when the core itself has not been fed."""
         # The watermark may rightly lag by `stale_after`, while it waits for a channel that fell silent.
@@ -189,7 +216,7 @@ class Core:
         if self._devices:
             self._devices.watch(start, until, shaft, compared)
         self._blindness.watch(shaft, compared)
-        rows = array(compared), array(self._shaft.spans).tolist()
+        rows = array(compared), copied(self._shaft.spans)
         tracks = partial(shaft_track, array(shaft)), partial(slide_tracks, *rows)
         self._windows.append(Results(until, *tracks, forces=partial(force_tracks, *rows)))
         for event in self._events.take():

@@ -83,6 +83,7 @@ class StopRequest:
     ) -> None:
         self._press, self._control, self._tell, self._blocks = press, control, tell, blocks
         self._supervisor = supervisor
+        self._looks_ahead = press.monitor.stop == "at-once" and Kind.DEVIATION in press.monitor.stop_on
         self._open_angles = open_angles(press.law)
         self._causes, self._motion = StopCauses(press), MotionWatch(press)
         self._request: _Request | None = None
@@ -93,10 +94,19 @@ class StopRequest:
         self._entries = deque([-math.inf] * _MOST_ENTRIES, maxlen=_MOST_ENTRIES)
         self._unjournalled = 0
 
-    def consider(self, results: Results, take_snapshot: Callable[[], Snapshot], now: float) -> None:
+    def consider(
+        self,
+        results: Results,
+        take_snapshot: Callable[[], Snapshot],
+        now: float,
+        early_deviation: Callable[[], str] = str,
+    ) -> None:
         period, self._now = min(now - self._now, 0.05), now
         if self._idle and not (results.events and self._causes.raised_in(results)):
-            return
+            if not (self._looks_ahead and (reason := early_deviation())):
+                return
+            self._request = _Request(reason, now, sent_at=now)
+            self._send(self._request, 0.0)
         self._idle = False
         snapshot = take_snapshot()
         motion = self._motion.update(results, snapshot, now)

@@ -218,7 +218,7 @@ class Twin:
         self._time = now() if self.source.real_time else batch.now or self._time
         if self._stop is not None and batch.now is not None:
             with self.supervisor.guard("the stop request"):
-                self._stop.consider(results, self._core.snapshot, self._time)
+                self._stop.consider(results, self._core.snapshot, self._time, self._core.early_deviation)
         if results.events and self._unpublished:  # only now, so that a stop request does not wait for it
             self._publish()
         if self._store is not None:
@@ -282,7 +282,7 @@ class Twin:
             with self.supervisor.guard("the teach-in"):
                 self._operator.learn_from(results.strokes)
             if self._batch.count.target:
-                self._batch.add(results.strokes, set_up=self._core.snapshot().set_up)
+                self._batch.add(results.strokes, set_up=self._core.set_up)
         if self._store is not None and (changed or results.strokes or results.events or results.stops):
             with self.supervisor.guard("the store"):
                 state, batch = self._core.state(), asdict(self._batch.count)

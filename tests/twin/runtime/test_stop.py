@@ -68,6 +68,17 @@ async def test_a_request_at_the_next_open_angle(rpm, advance):
     assert asked[0] - raised(results)[0].time < 15 / rpm + 0.03
 
 
+@pytest.mark.parametrize(("stop_on", "asked"), [("deviation", [1.06]), ("overspeed", [])])
+async def test_a_plain_deviation_stops_the_press_in_the_batch_that_brings_it(tmp_path, stop_on, asked):
+    blocks = demo_samples(steady(120), 1.2, fault=lambda slide, time, _: 1e-4 * (slide == 1) * (time > 1.055))
+    control, results, twin = await watch(f'stop_on = ["{stop_on}"]', blocks, 1.2, site=site_at(tmp_path))
+    assert control.asked == asked
+    assert [alarm.slide for alarm in raised(results, Kind.DEVIATION)] == [1]
+    assert [entry[:41] for entry in requests(twin)] == ["requested a stop: slide 1 deviates by +0."] * len(
+        asked
+    )
+
+
 async def test_a_failed_request_is_an_alarm_after_retries():
     assert raised((await run('stop = "at-once"', steady(120), 2, failures=2))[1], Kind.STOP_FAILED) == []
     _, results = await run('stop = "at-once"', steady(120), 2, failures=3)

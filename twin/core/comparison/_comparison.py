@@ -2,7 +2,7 @@
 
 import math
 
-from twin.compiled import Table, read, table
+from twin.compiled import Table, copied, read, table
 from twin.core._baseline import Baseline
 from twin.core._events import Events
 from twin.core._grid import StrokeGrid
@@ -12,7 +12,7 @@ from twin.core.comparison._jitter import Jitter
 from twin.core.comparison._pattern import geometry_of
 from twin.core.comparison._standstill import Standstill
 from twin.core.comparison._taught import taught_bins
-from twin.core.shaft import Aligned, Shaft
+from twin.core.shaft import Aligned, Shaft, Span
 from twin.settings import MonitorSettings, Press
 
 # A gauge is zeroed while its slide is above both these heights, or else near the top.
@@ -60,6 +60,14 @@ class Comparison:
             where = (shaft.drive, turn_offset, self.geometry, self._unloaded_above, self._limits[1])
             into = (compared, self._latest, self._events.rows, self._events.count)
             weigh(aligned, shaft.spans, *where, self._gauges, *into)
+        return compared
+
+    def preview(self, aligned: Table[Aligned], spans: Table[Span], turn_offset: int) -> Table[Compared]:
+        """As `compare`, for the sensors alone, and remembering nothing."""
+        compared, memory = table(Compared, len(aligned)), (copied(self._sensors), copied(self._jitters))
+        model = (self._shaft.drive, turn_offset, self.geometry, self.taught, *self._limits)
+        compare(aligned, spans, *model, *memory, compared, copied(self._latest))
+        self._standstill.hold_back(spans, compared, remember=False)
         return compared
 
 

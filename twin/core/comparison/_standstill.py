@@ -2,7 +2,7 @@
 
 import math
 
-from twin.compiled import Row, Table, kernel, step, table
+from twin.compiled import Row, Table, copied, kernel, step, table
 from twin.core._results import Status
 from twin.core.comparison._deviation import Compared
 from twin.core.shaft import Span
@@ -51,8 +51,8 @@ class Standstill:
             doubted_until=-math.inf,
         )
 
-    def hold_back(self, spans: Table[Span], compared: Table[Compared]) -> None:
-        _hold_back(spans, compared, self._stands, *self._sizes)
+    def hold_back(self, spans: Table[Span], compared: Table[Compared], *, remember: bool = True) -> None:
+        _hold_back(spans, compared, self._stands if remember else copied(self._stands), *self._sizes)
 
 
 @kernel

@@ -5,6 +5,14 @@ from twin.core.judgement._blindness import BlindWatch
 from twin.core.judgement._devices import DeviceWatch
 from twin.core.judgement._load import LoadWatch
 from twin.core.judgement._rotation import RotationWatch
-from twin.core.judgement._slide import SlideWatch
+from twin.core.judgement._slide import SlideWatch, deviation_in_words
 
-__all__ = ["AlarmList", "BlindWatch", "DeviceWatch", "LoadWatch", "RotationWatch", "SlideWatch"]
+__all__ = [
+    "AlarmList",
+    "BlindWatch",
+    "DeviceWatch",
+    "LoadWatch",
+    "RotationWatch",
+    "SlideWatch",
+    "deviation_in_words",
+]

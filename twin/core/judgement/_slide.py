@@ -27,6 +27,10 @@ def _changed(measures: Measures, **fields: float) -> Measures:
     return cast(Measures, cast(Any, measures)._replace(**fields))
 
 
+def deviation_in_words(slide: int, deviation: float, limit: float, where: str = "") -> str:
+    return f"slide {slide} deviates by {deviation * 1e3:+.3f} mm{where}, limit {limit * 1e3:.3f} mm"
+
+
 class _Threshold:
     """The alarm limit, or the warning limit that runs `margin` inside it."""
 
@@ -176,9 +180,7 @@ class SlideWatch:
     ) -> None:
         threshold.quiet_strokes = 0
         if threshold is self._alarm or not self._alarms.present(self._alarm.condition):
-            message = (
-                f"slide {self.slide} deviates by {deviation * 1e3:+.3f} mm{where}, limit {limit * 1e3:.3f} mm"
-            )
+            message = deviation_in_words(self.slide, deviation, limit, where)
             if (
                 not self.good
                 and not self._baseline

@@ -2,8 +2,9 @@
 
 import math
 
-from twin.compiled import Table, kernel, read, table, widened
+from twin.compiled import Table, array, copied, kernel, read, table, widened
 from twin.core.intake import Intake, Queue, Sample
+from twin.core.shaft._ahead import align_ahead
 from twin.core.shaft._align import Aligned, Span, align
 from twin.core.shaft._estimate import knots_before, place_knots
 from twin.core.shaft._fit import Knot
@@ -13,6 +14,7 @@ from twin.settings import Press
 
 KNOTS_AT_ONCE = 512
 """The most in one window, which bounds the strokes and events that it can hold."""
+_MOST_AHEAD = 4000  # samples; with more, looking at them again after each batch would load the monitor
 _WIDEST_STEP = 1.2  # radians of main shaft between two readings that a parabola can still bridge
 
 
@@ -51,6 +53,7 @@ class Shaft:
         self.window(0.0)
         self.follow(0.0, 0.0, 0, 0)
         self.align(-math.inf, 0)
+        self.ahead(0)
 
     @property
     def latest(self) -> Motion:
@@ -84,6 +87,15 @@ class Shaft:
             self._paths, self._points, self._knots, intake.queues, intake.samples, until, self.spans, aligned
         )
         return aligned
+
+    def ahead(self, epoch: int) -> tuple[Table[Aligned], Table[Span]] | None:
+        """The sensors' samples that still wait, beside a provisional shaft. It changes nothing."""
+        queues, spans = copied(self._intake.queues), copied(self.spans)
+        rows = sum((array(queues)["end"] - array(queues)["first"]).tolist())
+        if rows > _MOST_AHEAD:
+            return None
+        aligned, tables = table(Aligned, rows), (self._paths, self._points, self._knots, queues)
+        return (aligned, spans) if align_ahead(*tables, self._intake.samples, epoch, spans, aligned) else None
 
 
 @kernel

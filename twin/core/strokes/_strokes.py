@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from twin.compiled import Table, array, columns, read, table
+from twin.compiled import Table, array, columns, field_names, read, table
 from twin.core._baseline import SCATTER_SIGMAS, Baseline
 from twin.core._events import Events
 from twin.core._grid import BINS, WORK_BINS, StrokeGrid, WorkGrid
 from twin.core._results import Trace, WorkCurve
 from twin.core.comparison import Compared, Comparison
-from twin.core.shaft import KNOTS_AT_ONCE, Shaft
+from twin.core.shaft import KNOTS_AT_ONCE, Shaft, Span
 from twin.core.strokes._confirm import Run
 from twin.core.strokes._cut import Mark, cut_and_measure
+from twin.core.strokes._early import first_plain_deviation
 from twin.core.strokes._finish import Measures
 from twin.core.strokes._passage import MOST_POINTS, Bin, CurvePoint, Passage, Rules
 from twin.core.strokes._work import GaugeMark, Work, WorkBin, Zones
@@ -21,6 +22,8 @@ from twin.settings import MonitorSettings, Press
 _NEAR_DEAD_CENTRE = 0.04  # of the travel; at 2 kHz and 120 rpm, enough samples to find 20 µm
 _UNKNOWN = np.full(WORK_BINS, np.nan)
 _UNKNOWN.flags.writeable = False
+_OF_A_BIN = field_names(Bin)
+_RESIDUAL, _FORCE = map(field_names(WorkBin).index, ("residual", "force"))
 _USUAL_LOAD_DEPTH = 0.1  # of the travel, where the press file gives no forming stroke
 
 
@@ -31,7 +34,9 @@ class Strokes:
         self._press, self._shaft, self._comparison, self._grids = press, shaft, comparison, grids
         self._blows, slides, monitor = len(grids[0].blows), press.law.slides, press.monitor
         sensors = {slide: number for number, slide in enumerate(press.sensors)}
-        self._rules = _rules(press, monitor)
+        self._rules = _rules(press)
+        confirmation = {"least_time": monitor.confirm_time, "least_samples": monitor.confirm_samples}
+        self._early_run = table(Run, 1, **confirmation)
         self._laws = [law for grid in grids for law in zip(grid.angles, grid.model, strict=True)]
         self._passages = table(Passage, slides, blow=-1, time=math.nan)
         self._finished = table(Measures, slides * (KNOTS_AT_ONCE // 2 + 1))
@@ -53,7 +58,7 @@ class Strokes:
             self._rules,
             marks,
             self._passages,
-            table(Run, slides, 2, least_time=monitor.confirm_time, least_samples=monitor.confirm_samples),
+            table(Run, slides, 2, **confirmation),
             table(Bin, slides, BINS),
             table(CurvePoint, slides, MOST_POINTS),
             self._finished,
@@ -70,11 +75,14 @@ class Strokes:
         )
         self.use(None, monitor)
         self.follow(0, table(Compared, 0))
+        self.plain_deviation(table(Compared, 0), shaft.spans)
 
     def use(self, baseline: Baseline | None, monitor: MonitorSettings) -> None:
-        set_up = self._rules[0].set_up
-        array(self._rules)[:] = array(_rules(self._press, monitor))
-        self._rules[0].set_up = set_up
+        law, rules = self._press.law, self._rules[0]
+        nearest = min(2 * monitor.tolerance, law.travel / 2)
+        rules.warning_margin = monitor.tolerance - (monitor.warning or math.nan)
+        rules.near = -law.offset_at_height(max(_NEAR_DEAD_CENTRE * law.travel, nearest))
+        rules.nearest = -law.offset_at_height(nearest)
         limits = np.full((len(self._grids), self._blows), monitor.tolerance)
         for slide in self._press.sensors if baseline else ():
             taught = SCATTER_SIGMAS * baseline.slides[slide].dead_centre_scatter if baseline else 0.0
@@ -98,33 +106,35 @@ class Strokes:
         self._read_works = read(self._works, count)
         return read(self._finished, count)
 
+    def plain_deviation(self, compared: Table[Compared], spans: Table[Span]) -> tuple[int, Compared] | None:
+        """Among provisional rows: a slide whose deviation is beyond doubt, and the row that confirms it."""
+        slide, row = first_plain_deviation(compared, spans, self._early_run)
+        return (slide, compared[row]) if slide and not self._rules[0].set_up else None
+
     def trace(self, row: int, blow: int) -> Trace:
         """Of a stroke of the last window."""
-        count, deviation, spread, limit, speed, expected = self._traces[row].copy()
-        return Trace(*self._laws[blow], expected, deviation, spread, limit, speed, count)
+        angle, model = self._laws[blow]
+        return Trace(angle, model, **dict(zip(_OF_A_BIN, self._traces[row].copy(), strict=True)))
 
     def work(self, row: int, slide: int) -> tuple[Work, WorkCurve, tuple[float, ...]]:
         """Of a stroke of the last window: its figures, its curve, and the peak of each gauge."""
         grid, gauges = self.work_grid, self._gauges[slide - 1]
-        residual, force = self._curves[row, :2].copy()
+        residual, force = self._curves[row, _RESIDUAL].copy(), self._curves[row, _FORCE].copy()
         curve = WorkCurve(
             grid.angles, grid.model, residual, force if gauges else _UNKNOWN, _UNKNOWN, _UNKNOWN
         )
         return self._read_works[row], curve, tuple(self._gauge_peaks[row, :gauges].tolist()) if gauges else ()
 
 
-def _rules(press: Press, monitor: MonitorSettings) -> Table[Rules]:
+def _rules(press: Press) -> Table[Rules]:
+    """Those that no job changes."""
     law, forming = press.law, press.forming_stroke
     forming_offset = law.offset_at_height(forming) if forming else math.nan
-    nearest = min(2 * monitor.tolerance, law.travel / 2)
     return table(
         Rules,
         1,
-        warning_margin=monitor.tolerance - (monitor.warning or math.nan),
-        longest_gap=monitor.stale_after,
+        longest_gap=press.monitor.stale_after,
         forming_offset=forming_offset,
         forming_slope=abs(float(law.profile(forming_offset)[1])) if forming else math.nan,
         load_depth=forming or _USUAL_LOAD_DEPTH * law.travel,
-        near=-law.offset_at_height(max(_NEAR_DEAD_CENTRE * law.travel, nearest)),
-        nearest=-law.offset_at_height(nearest),
     )
