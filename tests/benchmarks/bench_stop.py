@@ -1,135 +1,120 @@
-"""From a fault to the stop request, alone and with clients."""
+"""From a fault of 0.1 mm to the write of the stop coil, with ten clients and the page open.
 
-import asyncio
-import contextlib
-import io
-import os
+A real `hypotwin run` reads an emulated AMT21 and optoNCDTs, and stops the press through a Modbus TCP server.
+"""
+
 import random
-import subprocess
 import sys
 import tempfile
-from dataclasses import replace
-from math import inf
+import time
+from contextlib import closing
+from math import pi
 from pathlib import Path
+from queue import SimpleQueue
 
 import numpy as np
 import psutil
 
-from drivers import DeviceError, now
-from tests.running import free_port
-from tests.twin.core.signals import demo_samples, demo_with, steady
-from twin.core import Batch
-from twin.messages import SetUp
-from twin.runtime import Pace, Twin, batch_period, live_wall_offset, serve
-from twin.settings import load_site
+from sim import Scenario
+from sim.emulators import controller_for, serve_on_tcp
+from tests.benchmarks.figures import Figure, over_runs
+from tests.benchmarks.onlookers import onlookers
+from tests.running import Running, wait_for
+from twin.examples import DEMO_PRESS
+from twin.rig import Emulation
+from twin.settings import parse_press
 
-STOPS, FAULT, RATE = 200, 0.1e-3, 2000
-CLIENT = Path(__file__).parents[1] / "soak/client.py"
-# In a plant, clients and browser run on other machines; here they get one core, at low priority.
-ASIDE = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0))), "nice", "-n", "10"]
-BROWSER = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--remote-debugging-port=0"]
-BROWSER += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-BROWSER += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+FAULT, STEPS, SHIFTS = 0.1e-3, 100, 20
+MONITOR = 'stop = "at-once"\nclear_strokes = 1\n'
+CONTROL = '[control]\ndriver = "modbus"\nport = "{}"\nstop = {{ coil = 1 }}\n'
+TWO_SENSORS = DEMO_PRESS.read_text().replace("[[sensor]]\nslide = 3", "").replace("[[sensor]]\nslide = 4", "")
+# A sharp clutch and brake only shorten the wait between two faults.
+SCENARIO = {"clutch": {"acceleration": 150.0}, "brake": {"deceleration": 150.0}}
 
 
 class Press:
-    """A source and a controller that cost next to nothing: one second of the demo, over and over."""
+    """The simulated press behind its controller, which notes when its stop coil is written."""
 
-    real_time, simulation, wall_offset = True, None, staticmethod(live_wall_offset)
-
-    def __init__(self, period):
-        self.control, self.asked, self.fault_from = self, [], inf
-        self._pace, self._blocks = Pace(period), demo_samples(steady(240), 1)
-        resting = self._blocks[1].value > 0.0399
-        self._rest_begins = np.flatnonzero(resting & ~np.roll(resting, 1))[0] / RATE
-
-    def start(self):
-        self._began, self._sent = now(), 0
-
-    async def next(self):
-        await self._pace.tick()
-        present = now()
-        rows = np.arange(self._sent, int((present - self._began) * RATE))
-        self._sent, times = self._sent + rows.size, self._began + rows / RATE
-        blocks = [replace(block[rows % RATE], time=times + block.time[0]) for block in self._blocks]
-        blocks[1].value[blocks[1].time >= self.fault_from] += FAULT
-        return Batch(blocks, present)
-
-    def next_rest(self):
-        """When slide 1 next comes to rest, which it does eight times a second."""
-        return (later := now() + 0.01) + (self._began + self._rest_begins - later) % 0.125
+    def __init__(self, emulation):
+        self.machine, self.clock, self.stops = emulation.machine, emulation.plant.clock, SimpleQueue()
+        self.state = self.machine.state
 
     def stop(self):
-        self.asked.append(now())
+        self.stops.put(self.clock())
+        self.machine.stop()
 
-    def state(self):
-        raise DeviceError("not named")
+    def height(self, times):
+        """Of slide 1 above its dead centre, by the law."""
+        law = self.machine.law
+        return law.motion(self.machine.shaft(np.atleast_1d(times))[0]).position[0] - law.dead_centre
 
-    def close(self):
-        pass
+    def await_rest(self):
+        """Until slide 1 has just come to rest."""
+        for resting in (False, True):
+            while (self.height(self.machine.time)[0] > 0.999 * self.machine.law.travel) != resting:
+                time.sleep(0.01)
 
+    def fault(self, cause, size):
+        """When the fault began, and when the coil was written."""
+        assert self.stops.empty(), "the press was stopped without a fault"
+        self.machine.inject(cause, 1, size=size)
+        return self.machine.faults[-1].start, self.stops.get(timeout=10)
 
-async def until(condition):
-    async with asyncio.timeout(20):
-        while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.05)  # seldom, since it shares the twin's loop
-
-
-async def stop_delays(twin):
-    """From the fault's beginning to the call of the press's driver, in its own thread."""
-    press, chance, delays, before = twin.source, random.Random(1), [], psutil.cpu_times()
-    for _ in range(STOPS):
-        # The press has not stopped. Good strokes clear the alarm, and set-up mode withdraws the request.
-        await until(lambda: not any(a.active and a.kind == "deviation" for a in twin.snapshot.alarms))
-        for on in (True, False):
-            await twin.command(SetUp(on))
-            await asyncio.sleep(0.02)
-        press.asked.clear()
-        press.fault_from = press.next_rest() + chance.uniform(0.01, 0.04)
-        await until(lambda: press.asked)
-        delays.append(press.asked[0] - press.fault_from)
-        press.fault_from = inf
-    assert min(delays) > 0
-    spent = type(before)(*np.subtract(psutil.cpu_times(), before))
-    return *np.percentile(delays, [50, 90, 99]) * 1e3, spent.steal / (sum(spent) - spent.idle)
+    def restart(self, twin):
+        cleared = twin.output.count("cleared: slide 1 deviates")
+        self.machine.clear()
+        wait_for(lambda: not self.state().speed)
+        time.sleep(0.15)
+        self.machine.run()
+        wait_for(lambda: twin.output.count("cleared: slide 1 deviates") > cleared, 20, lambda: twin.output)
 
 
-async def stop_request(folder):
-    press, listening = demo_with('stop = "at-once"\nclear_strokes = 1'), asyncio.Event()
-    site = load_site(data_dir=folder / "stop", opcua_port=free_port(), http_port=free_port())
-    twin = Twin(press, Press(batch_period(press, site)), site=site)
-    serving = asyncio.create_task(serve([twin], site, listening=listening))
-    await listening.wait()
-    alone, others = await stop_delays(twin), []
-    try:
-        for _ in range(10):
-            client = [*ASIDE, sys.executable, CLIENT, f"opc.tcp://127.0.0.1:{site.opcua.port}"]
-            others.append(psutil.Popen(client, stdout=subprocess.PIPE))
-            await asyncio.to_thread(others[-1].stdout.readline)
-        others[0].suspend()
-        page = [
-            *ASIDE,
-            "chromium",
-            *BROWSER,
-            f"--user-data-dir={folder / 'browser'}",
-            f"http://127.0.0.1:{site.http.port}/",
-        ]
-        others.append(psutil.Popen(page, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
-        await asyncio.sleep(15)
-        return alone, await stop_delays(twin)
-    finally:
-        for process in [child for other in others for child in (*other.children(recursive=True), other)]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
-        serving.cancel()
-        await asyncio.wait([serving])
+def step(press, chance):
+    """A resting slide's reading leaps by 0.1 mm."""
+    press.await_rest()
+    time.sleep(chance.uniform(0.005, 0.03))
+    began, written = press.fault("gain", FAULT / press.machine.law.rest)
+    return written - began
 
 
-def run():
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-        figures = asyncio.run(stop_request(Path(folder)))
-    form = "{:.1f}; {:.1f}; {:.1f} ms, with {:.0%} of the busy time stolen by the virtual machine's host"
-    return [
-        (f"0.1 mm to the stop request, {label}: median; p90; p99 (25 ms)", form.format(*its))
-        for label, its in zip(("alone", "with ten clients and the page"), figures, strict=True)
-    ]
+def shift(press, chance):
+    """The slide's next stroke is 0.1 mm high or low. It is timed from that stroke's dead centre."""
+    press.await_rest()
+    began, written = press.fault("dead-centre-shift", chance.choice((FAULT, -FAULT)))
+    times = np.arange(began, began + 0.25, 1e-4)
+    wait_for(lambda: press.clock() > times[-1])
+    return written - times[press.height(times).argmin()]
+
+
+def once(number):
+    sys.setswitchinterval(0.0005)  # each device's thread must answer promptly
+    chance, scenario = random.Random(number), Scenario(seed=number, speed=4 * pi, **SCENARIO)
+    control = parse_press(TWO_SENSORS + CONTROL.format("tcp://127.0.0.1:1")).control.options
+    with (
+        tempfile.TemporaryDirectory() as name,
+        closing(Emulation(parse_press(TWO_SENSORS + MONITOR), scenario)) as emulation,
+        serve_on_tcp(controller_for(control, press := Press(emulation)), press.clock) as server,
+    ):
+        folder = Path(name)
+        (folder / "press.toml").write_text(emulation.press.text + CONTROL.format(server.port))
+        with Running(folder, "press.toml") as twin, onlookers(twin, "demo", folder) as notifications:
+            wait_for(lambda: twin.metric("hypotwin_strokes_total", verdict="good") > 20, what="good strokes")
+            began, heard, before, delays = time.monotonic(), notifications(), psutil.cpu_times(), {}
+            for fault, count in ((step, STEPS), (shift, SHIFTS)):
+                for _ in range(count):
+                    delays.setdefault(fault, []).append(1e3 * fault(press, chance))
+                    press.restart(twin)
+            spent = type(before)(*np.subtract(psutil.cpu_times(), before))
+            served = (notifications() - heard) / (time.monotonic() - began)
+    assert min(delays[step]) > 0
+    yield Figure("A step of 0.1 mm to the coil's write, ms: median"), np.median(delays[step])
+    yield Figure("  p99", at_most=25), np.percentile(delays[step], 99)
+    yield Figure("A dead centre that is 0.1 mm off to the coil's write, ms: median"), np.median(delays[shift])
+    yield Figure("  longest"), max(delays[shift])
+    yield Figure("Notifications a second, of the worst served client", ".0f"), served
+    stolen = spent.steal / (sum(spent) - spent.idle)
+    yield Figure("Busy time withheld by the virtual machine's host", ".0%"), stolen
+
+
+def run(runs):
+    return over_runs(once, runs)

@@ -1,0 +1,71 @@
+"""OPC UA clients and a browser that watch a running twin. Run as a script, it is the clients."""
+
+import asyncio
+import logging
+import os
+import subprocess
+import sys
+from contextlib import AsyncExitStack, contextmanager, suppress
+
+import psutil
+from asyncua import Client
+
+from tests.running import wait_for
+
+# In a plant they run on other machines. Here they get what the twin and its devices leave.
+_ASIDE = ["chrt", "--idle", "0"]
+_BROWSER = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--remote-debugging-port=0"]
+_BROWSER += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+_BROWSER += ["--no-sandbox"] if os.geteuid() == 0 else []
+_VALUES = ("Position", "Deviation", "Samples", "Measurements")
+
+
+@contextmanager
+def onlookers(twin, press, folder, clients=10):
+    """Gives a function that tells how many notifications the worst served client has had."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    command = [sys.executable, "-m", __name__, twin.opcua, press, str(clients)]
+    listeners = psutil.Popen([*_ASIDE, *command], **pipes)
+    page = ["chromium", *_BROWSER, f"--user-data-dir={folder / 'browser'}", twin.page]
+    browser = psutil.Popen([*_ASIDE, *page], **quiet)
+
+    def notifications():
+        assert twin.metric("hypotwin_browsers") == 1, "the page is not open"
+        print(file=listeners.stdin)
+        return int(listeners.stdout.readline())
+
+    try:
+        wait_for(lambda: twin.metric("hypotwin_browsers"), what="the page")
+        wait_for(notifications, what="the clients")
+        yield notifications
+    finally:
+        for process in (*browser.children(recursive=True), browser, listeners):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        listeners.communicate()
+        browser.wait()
+
+
+class _Count:
+    notifications = 0
+
+    def datachange_notification(self, *_):
+        self.notifications += 1
+
+
+async def _listen(url, press, clients):
+    counts = [_Count() for _ in range(clients)]
+    async with AsyncExitStack() as stack:
+        for count in counts:
+            client = await stack.enter_async_context(Client(url, timeout=60, watchdog_intervall=60))
+            nodes = [client.get_node(f"ns=2;s={press}.Slide{n}.{name}") for n in (1, 2) for name in _VALUES]
+            subscription = await client.create_subscription(100, count)
+            await subscription.subscribe_data_change(nodes, queuesize=1000, sampling_interval=0)
+        while await asyncio.to_thread(sys.stdin.readline):
+            print(min(count.notifications for count in counts), flush=True)
+
+
+if __name__ == "__main__":
+    logging.disable()
+    asyncio.run(_listen(sys.argv[1], sys.argv[2], int(sys.argv[3])))
