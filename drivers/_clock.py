@@ -1,4 +1,4 @@
-"""A device's own time, mapped onto the host's. docs/clock.md explains the method."""
+"""A device's own time, mapped onto the host's. docs/devices.md explains the method."""
 
 import math
 from collections import deque

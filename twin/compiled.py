@@ -17,6 +17,7 @@ from typing import Any, Protocol, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -124,6 +125,24 @@ def step(function: Function) -> Function:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
+class _Notice(event.Listener):
+    """Tells whoever waits at a terminal, once."""
+
+    _given = False
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("twin.")
+        if ours and not self._given and sys.stderr and sys.stderr.isatty():
+            self._given = True
+            print("Compiling the monitor. This takes some 20 s, and only the first time.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is said."""
+
+
+cast(Any, event).register("numba:compile", _Notice())
+
+
 @cache
 def _cache_folder() -> str:
     """The first place that can be written, or "" for none.
@@ -147,9 +166,5 @@ def _cache_folder() -> str:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-            if sys.stderr and sys.stderr.isatty() and not any(folder.iterdir()):
-                print(
-                    "Compiling the monitor. This takes some 20 s, and only the first time.", file=sys.stderr
-                )
             return str(folder)
     return ""

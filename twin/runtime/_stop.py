@@ -148,7 +148,7 @@ class StopRequest:
         if now - request.sent_at > within:
             self._fail(
                 f"the stop cannot be confirmed {within:g} s after its request: neither the encoder "
-                "nor the controller tells whether the press stands; look at the press"
+                "nor the controller shows whether the press has stopped; look at the press"
                 if motion is Motion.UNKNOWN
                 else f"the press still runs {within:g} s after a stop request"
             )

@@ -1,4 +1,4 @@
-"""Which alarms call for a stop now. docs/stop-request.md gives the rules."""
+"""Which alarms call for a stop now. docs/alarms.md gives the rules."""
 
 import math
 from dataclasses import dataclass

@@ -6,8 +6,8 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AsyncExitStack
-from dataclasses import asdict, fields, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields, replace
+from typing import Any
 
 from drivers import ENCODER, Channel, DeviceStatus, now
 from twin.core import (
@@ -21,7 +21,6 @@ from twin.core import (
     Report,
     Results,
     Snapshot,
-    Status,
     UseBaseline,
     merged,
 )
@@ -32,13 +31,11 @@ from twin.runtime._load import Load
 from twin.runtime._operator import Operator
 from twin.runtime._source import DeviceSource, Source
 from twin.runtime._stop import STOP_FAILED, StopRequest
+from twin.runtime._storage import Storage
 from twin.settings import Press, Site
-from twin.store import Jobs, Store
+from twin.store import Holdback, Jobs
 from twin.supervisor import Supervisor
 from twin.text import printable
-
-if TYPE_CHECKING:
-    from twin.recording import Recorder
 
 log = logging.getLogger("hypotwin")
 
@@ -48,7 +45,6 @@ _OVERLOAD, _STORAGE, _FAILED = (
     Condition(Kind.MONITOR_FAILED),
 )
 _PROBATION = 10.0  # seconds that every worker must last before `monitor-failed` clears
-_MOTION_EVERY = 0.2  # seconds between two looks at whether the press runs
 _LONGEST_NAME, _LONGEST_COMMENT = 200, 1000  # characters; bounds what a client adds to the journal
 
 
@@ -82,13 +78,13 @@ class Twin:
         )
         self._first_job, self._first_state, self._first_teach = job, state, teach
         self._core = Core(press, baseline, state=state)
-        self._store: Store | None = None
-        self._recorder: Recorder | None = None
+        self._storage: Storage | None = None
+        self._holdback = Holdback()
         self._stop: StopRequest | None = None
         self._load = Load(press.monitor.stale_after)
         self._listeners: list[Callable[[Update], None]] = []
         self._unpublished: list[Results] = []
-        self._published_at = self._failed_at = self._motion_at = -math.inf
+        self._published_at = self._failed_at = -math.inf
         self._failing: set[str] = set()
         self._time = 0.0
         self._sequence = 0
@@ -128,6 +124,7 @@ class Twin:
             self._journal(done, user)
         if self._batch.count is not batch:
             self._deal_with(Results(self.snapshot.time), changed=True)
+        await self._holdback.wait()
         return done
 
     async def run(self) -> None:
@@ -161,30 +158,24 @@ class Twin:
     def _open_storage(self, stack: AsyncExitStack) -> None:
         if self._site is None or self.folder is None:
             return
-        self._store = Store(self.folder, self._site.kept_strokes, self.supervisor, self._site.kept_years)
-        stack.push_async_callback(asyncio.to_thread, self._store.close)
-        baseline, job = self._core.baseline, self._store.job if self._first_job is None else self._first_job
+        self._storage = Storage(self.press, self._site, self.folder, self.source, self.supervisor, stack)
+        store = self._storage.store
+        if self.source.real_time:
+            self._holdback = Holdback(store)
+        baseline, job = self._core.baseline, store.job if self._first_job is None else self._first_job
         if baseline is None:
             try:
                 baseline = self._jobs.load(job) if job else None
             except InputError as error:
                 raise InputError(f'{error}\nTo start without a baseline, add --job ""') from None
-            self._store.keep_job(job)
+            store.keep_job(job)
         self._core = Core(
-            self.press, baseline, state=self._first_state or self._store.state(self.source.wall_offset())
+            self.press, baseline, state=self._first_state or store.state(self.source.wall_offset())
         )
-        if self._store.batch and job == self._store.job:
-            self._batch.count = BatchCount(**self._store.batch)
-        self._keep_job_run()
-        if self._site.recording.enabled:
-            from twin.recording import Recorder
-
-            simulated = self.source.simulation is not None
-            self._recorder = Recorder(
-                self.press, self.folder, self._site.recording, simulated=simulated, supervisor=self.supervisor
-            )
-            self._recorder.start()
-            stack.push_async_callback(asyncio.to_thread, self._recorder.close)
+        if store.batch and job == store.job:
+            self._batch.count = BatchCount(**store.batch)
+        self._storage.keep_job_run(self._present(), self._core.baseline)
+        self._storage.start_recording()
 
     async def _wind_up(self) -> None:
         await self._operator.finish()
@@ -194,6 +185,7 @@ class Twin:
         self._deal_with(self._core.finish())
         if self._unpublished:
             self._publish()
+        await self._holdback.wait()
 
     def _forget_simulated_alarms(self) -> None:
         """Each run simulates a new machine, which does not have the last one's faults."""
@@ -221,9 +213,9 @@ class Twin:
                 self._stop.consider(results, self._core.snapshot, self._time, self._core.early_deviation)
         if results.events and self._unpublished:  # only now, so that a stop request does not wait for it
             self._publish()
-        if self._store is not None:
-            self._keep_motion(self._store)
-            self._report(_STORAGE, self._store.problem or (self._recorder.problem if self._recorder else ""))
+        if self._storage is not None:
+            self._storage.keep_motion(self._time, lambda: self.snapshot)
+            self._report(_STORAGE, self._storage.problem)
             if self._stop is None:
                 self._report(STOP_FAILED, "")  # left by a run with another press file
         self._check_workers()
@@ -232,14 +224,6 @@ class Twin:
             self._published_at = max(self._published_at + period, began - 0.2 * period)
             self._publish()
         self._load.worked(now() - began)
-
-    def _keep_motion(self, store: Store) -> None:
-        if self._time - self._motion_at >= _MOTION_EVERY:
-            self._motion_at = self._time
-            with self.supervisor.guard("the store"):
-                shaft = self.snapshot.shaft
-                running = bool(shaft.running) if shaft.speed_status is Status.GOOD else None
-                store.keep_motion(self._time + self.source.wall_offset(), running)
 
     def _check_workers(self) -> None:
         for worker, message in self.supervisor.take().items():
@@ -251,14 +235,13 @@ class Twin:
                 self._problems[_FAILED] = True
                 self._tell(Report(_FAILED, True, message))
         # Without a store, the alarm can only be a recording's own, which clears it when it did.
-        if self._time - self._failed_at > _PROBATION and (self._failing or self._store is not None):
+        if self._time - self._failed_at > _PROBATION and (self._failing or self._storage is not None):
             self._failing.clear()
             self._report(_FAILED, "")
 
     def _feed(self, batch: Batch) -> Results:
-        if self._recorder is not None:
-            with self.supervisor.guard("the recorder"):
-                self._recorder.before(lambda: (self._core.state(), self._core.baseline))
+        if self._storage is not None:
+            self._storage.before_batch(self._core)
         try:
             results = self._core.feed(batch)
         except Exception as error:
@@ -270,9 +253,8 @@ class Twin:
             reports = [each for each in batch.instructions if isinstance(each, Report)]
             batch = Batch(now=batch.now, instructions=reports)
             results = self._core.feed(batch)
-        if self._recorder is not None:
-            with self.supervisor.guard("the recorder"):
-                self._recorder.record(batch, results, self.source.wall_offset())
+        if self._storage is not None:
+            self._storage.record(batch, results)
         self._deal_with(results, changed=bool(batch.instructions))
         return results
 
@@ -283,10 +265,8 @@ class Twin:
                 self._operator.learn_from(results.strokes)
             if self._batch.count.target:
                 self._batch.add(results.strokes, set_up=self._core.set_up)
-        if self._store is not None and (changed or results.strokes or results.events or results.stops):
-            with self.supervisor.guard("the store"):
-                state, batch = self._core.state(), asdict(self._batch.count)
-                self._store.keep(results, state, self.source.wall_offset(), batch=batch)
+        if self._storage is not None and (changed or results.strokes or results.events or results.stops):
+            self._storage.keep(results, self._core, self._batch.count)
 
     def _tell(self, news: Instruction | str) -> None:
         if isinstance(news, str):
@@ -298,18 +278,12 @@ class Twin:
             self._batch.end("the job was changed")
         if self._feed(Batch(instructions=[news])).events:
             self._publish()
-        if isinstance(news, UseBaseline) and self._store is not None:
-            self._store.keep_job(news.baseline.job if news.baseline else "")
-            self._keep_job_run()
+        if isinstance(news, UseBaseline) and self._storage is not None:
+            self._storage.store.keep_job(news.baseline.job if news.baseline else "")
+            self._storage.keep_job_run(self._present(), self._core.baseline)
 
-    def _keep_job_run(self) -> None:
-        if self._store is not None:
-            baseline = self._core.baseline
-            limits = self.press.monitor.for_job(baseline.tolerance if baseline else None)
-            self._store.keep_job_run(self._unix_time(), baseline, limits.tolerance)
-
-    def _unix_time(self) -> float:
-        return (now() if self.source.real_time else self.snapshot.time) + self.source.wall_offset()
+    def _present(self) -> float:
+        return now() if self.source.real_time else self.snapshot.time
 
     def _report(self, condition: Condition, problem: str) -> None:
         if self._problems.get(condition) is not bool(problem) and self._sequence:
@@ -319,8 +293,8 @@ class Twin:
     def _journal(self, message: str, user: str, change: str = "command") -> None:
         message = printable(message)
         log.info("%s: %s%s", self.press.name, f"{user} " if user else "", message)
-        if self._store is not None:
-            self._store.keep_command(self._unix_time(), message, user, change)
+        if self._storage is not None:
+            self._storage.journal(self._present(), message, user, change)
 
     def _publish(self) -> None:
         results, self._unpublished = merged(self._unpublished), []
@@ -329,8 +303,7 @@ class Twin:
             self._load.busy,
             self._core.late_samples,
             self._load.shed_samples,
-            self._recorder.dropped if self._recorder else 0,
-            self._store.dropped if self._store else 0,
+            *(self._storage.dropped if self._storage else (0, 0)),
         )
         first_sample: dict[int, int] = {
             channel: self._sample_counts[channel]
@@ -341,12 +314,13 @@ class Twin:
         self._sample_counts.update({Channel.sensor(track.slide): track.time.size for track in results.slides})
         self._sample_counts.update({Channel.force(track.slide): track.time.size for track in results.forces})
         self._sequence += 1
+        snapshot = self.snapshot  # before the update's time is taken
         update = Update(
             self.press.name,
             self._sequence,
             now(),
             self.source.wall_offset(),
-            self.snapshot,
+            snapshot,
             results,
             first_sample,
             self._devices,
@@ -354,6 +328,9 @@ class Twin:
             self._operator.job_names,
             self._batch.count,
         )
+        self._holdback.then(lambda: self._deliver(update))
+
+    def _deliver(self, update: Update) -> None:
         for listener in self._listeners:
             with self.supervisor.guard(f"the listener {getattr(listener, '__qualname__', 'of updates')}"):
                 listener(update)

@@ -244,7 +244,7 @@ OF_SENSOR_SAMPLE: list[Value[SlideTrack]] = [
     Value("limit", q.LENGTH, "The deviation's limit", lambda t: t.limit),
     Value("engaged", q.FLAG, "A generating point drives the slide", lambda t: t.engaged, node=""),
     Value("status", q.WORD, "The deviation's status", lambda t: _STATUS_WORDS[t.status], node=""),
-    Value("conclusive", q.FLAG, "The deviation tells about the slide, not about timing",
+    Value("conclusive", q.FLAG, "The sample is over its limit, or that limit is not mostly for timing",
           lambda t: t.conclusive, node=""),
 ]
 

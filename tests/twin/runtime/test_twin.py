@@ -143,12 +143,12 @@ async def test_a_full_disk_raises_an_alarm_and_loses_nothing_once_there_is_room(
 
     async def make_room():
         full[0] = False
-        await until(lambda: not twin._store.problem)
+        await until(lambda: not twin._storage.problem)
 
     monkeypatch.setattr(Store, "_commit", commit_unless_full)
     played = source(3)
     twin = Twin(demo, played, site=site_at(tmp_path))
-    played.steps = {1.0: lambda: until(lambda: twin._store.problem), 2.0: make_room}
+    played.steps = {1.0: lambda: until(lambda: twin._storage.problem), 2.0: make_room}
     await twin.run()
     history = History(twin.folder)
     assert [(row.change, row.alarm.kind) for row in history.journal()] == [
