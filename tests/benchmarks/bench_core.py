@@ -1,4 +1,4 @@
-"""The law and the core against plain baselines, in processor time, best of several."""
+"""The law and the core against plain baselines, in processor time, the better of two."""
 
 import time
 from dataclasses import replace
@@ -8,9 +8,10 @@ from math import sqrt
 import numpy as np
 
 from drivers import Samples
+from tests.benchmarks.figures import Figure, over_runs
 from tests.benchmarks.plain import core_per_sample, law_in_numpy
-from tests.benchmarks.release_tree import RELEASE
-from tests.benchmarks.released import side_by_side
+from tests.benchmarks.release_tree import RELEASE, ROOT, released_tree
+from tests.benchmarks.released import seconds_for_a_batch
 from tests.twin.core.signals import RPM, analyse, demo_samples, demo_with, encoder, rippled, rms
 from twin.core import Batch, Core
 from twin.settings import parse_press
@@ -28,7 +29,7 @@ points_per_satellite = 4
 AMPLITUDE = 0.1 / 4 * sqrt(15)
 
 
-def best(job, repeats=5):
+def best(job, repeats=2):
     times = []
     for _ in range(repeats):
         began = time.process_time()
@@ -89,38 +90,31 @@ def accuracy():
     ]
 
 
-def run():
+def run(runs):
     press = parse_press(SIXTEEN)
-    rows = [
-        (
-            "Law, 16 slides, blocks of 1,000: times as fast as NumPy slide by slide (3)",
-            f"{law_ratio(press):.1f}",
-        )
-    ]
-    release, ours = side_by_side()
-    label = f"Core, the demo in batches of 10 ms: times as fast as {RELEASE} (5)"
-    rows.append((label, f"{release / ours:.1f} ({ours * 1e6:.0f} µs, {release * 1e6:.0f} µs)"))
-
-    blocks = samples(press, 32)
-    plain = core_per_sample(press.law, AMPLITUDE, 5e-5, blocks[0], blocks[1:])
-    ours = [rms_of(stroke) for stroke in through_core(press, cut(blocks, 16_000))]
+    blocks, longer = samples(press, 32), cut(samples(press, 128), 16_000)
+    four = replace(press, sensors={slide: press.sensors[slide] for slide in range(1, 5)})
+    loop = partial(core_per_sample, press.law, AMPLITUDE, 5e-5, blocks[0], blocks[1:])
+    plain, ours = loop(), [rms_of(stroke) for stroke in through_core(press, cut(blocks, 16_000))]
     assert abs(len(plain) - len(ours)) <= 32
     assert np.isclose(np.median(plain), np.median(ours), rtol=0.25), (np.median(plain), np.median(ours))
 
-    def timed(press, blocks):
-        return best(partial(through_core, press, cut(blocks, 16_000)))
+    def core(press, batches):
+        return best(partial(through_core, press, batches))
 
-    # They take turns, since the machine's own speed wanders.
-    ratios = {size: [] for size in (16_000, 1000, 40)}
-    for _ in range(5):
-        slow = best(lambda: core_per_sample(press.law, AMPLITUDE, 5e-5, blocks[0], blocks[1:]), 1)
-        for size, its in ratios.items():
-            its.append(slow / best(partial(through_core, press, cut(blocks, size)), 1))
-    for size, its in ratios.items():
-        label = f"Core, 16 slides, blocks of {size:,}: times as fast as a per-sample loop (10)"
-        rows.append((label, f"{np.median(its):.1f} ({min(its):.1f} to {max(its):.1f})"))
-    whole = timed(press, blocks)
-    four = replace(press, sensors={slide: press.sensors[slide] for slide in range(1, 5)})
-    rows.append(("Core: time for 4 times the samples", f"{timed(press, samples(press, 128)) / whole:.1f}"))
-    rows.append(("Core: time for 4 times the sensors", f"{whole / timed(four, blocks[:5]):.1f}"))
-    return rows + accuracy()
+    def once(_):
+        label = "Law, 16 slides, blocks of 1,000: times as fast as NumPy slide by slide"
+        yield Figure(label, at_least=3), law_ratio(press)
+        label = f"Core, the demo in batches of 10 ms: times as fast as {RELEASE}"
+        yield Figure(label, at_least=5), seconds_for_a_batch(release) / seconds_for_a_batch(ROOT)
+        slow = best(loop)
+        times = {size: core(press, cut(blocks, size)) for size in (40, 1000, 16_000)}
+        for size, seconds in times.items():
+            label = f"Core, 16 slides, blocks of {size:,}: times as fast as a per-sample loop"
+            yield Figure(label, at_least=10), slow / seconds
+        whole = times[16_000]
+        yield Figure("Core: time for 4 times the samples"), core(press, longer) / whole
+        yield Figure("Core: time for 4 times the sensors"), whole / core(four, cut(blocks[:5], 16_000))
+
+    with released_tree() as release:
+        return over_runs(once, runs) + accuracy()

@@ -1,7 +1,4 @@
-"""`analyze` on large CSV files, against `numpy.loadtxt` and against itself at ten times the size.
-
-python tests/benchmarks/bench_logs.py [--quick]      --quick leaves out the ten million rows
-"""
+"""`analyze` on large CSV files, against `numpy.loadtxt` and against itself at ten times the size."""
 
 import gzip
 import json
@@ -16,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks.figures import Figure, over_runs
 from twin.analysis import Analysis
 from twin.examples import DEMO_PRESS
 from twin.logs import open_log
@@ -43,86 +41,76 @@ def peak_memory() -> int:
     return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
-def measure(path: Path, repeats: int) -> dict[str, float]:
-    """Runs in a process of its own, so that the peak memory is this file's. Times are the best CPU times."""
+def measure(path: Path, *, with_loadtxt: bool) -> dict[str, float]:
+    """Runs in a process of its own, so that the peak memory is this file's. Times are processor time."""
     press = load_press(DEMO_PRESS)
-
-    def analyze() -> None:
-        assert Analysis(open_log(path, press)).outcome == "pass"
-
-    write_log(short := path.with_name("short.csv"), 10_000)
-    Analysis(open_log(short, press))  # loads the compiled loops, which a single run would otherwise pay for
-    jobs = {"analyze": analyze}
-    if repeats > 1:
-        jobs["read"] = lambda: all(open_log(path, press).batches())
-        jobs["loadtxt"] = lambda: np.loadtxt(path, delimiter=",", skiprows=1)
-    figures: dict[str, float] = {}
-    for _ in range(repeats):
-        for name, job in jobs.items():
-            began = time.process_time()
-            job()
-            figures[name] = min(figures.get(name, np.inf), time.process_time() - began)
-            figures.setdefault("memory", peak_memory())
+    Analysis(open_log(path.with_name("short.csv"), press))  # loads the compiled loops
+    began = time.process_time()
+    assert Analysis(open_log(path, press)).outcome == "pass"
+    figures = {"analyze": time.process_time() - began, "memory": peak_memory()}
+    if with_loadtxt:
+        began = time.process_time()
+        np.loadtxt(path, delimiter=",", skiprows=1)
+        figures["loadtxt"] = time.process_time() - began
     return figures
 
 
-def refusals(folder: Path) -> list[tuple[str, str]]:
-    """The whole command, from its start to its error, on files built to be huge."""
+def command(*arguments, status):
+    """The seconds that Python takes with these arguments, from its start to its end, and its memory in MB."""
+    began = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, *arguments], **quiet) as process:
+        _, ended, used = os.wait4(process.pid, 0)
+    assert os.waitstatus_to_exitcode(ended) == status
+    return time.perf_counter() - began, used.ru_maxrss / 1000
+
+
+def huge_inputs(folder: Path) -> list[list]:
+    """Commands on a key of 50,000 parts, and on gzips of 4 GB of empty lines and of one row."""
     key, lines, rows = (folder / name for name in ("key.toml", "lines.csv.gz", "rows.csv.gz"))
     key.write_text("a" + ".a" * 50_000 + " = 1")
     for path, filling in ((lines, b"\n"), (rows, b"1,2,3,4\n")):
         member = gzip.compress(filling * (4_000_000 // len(filling)))
         path.write_bytes(gzip.compress(b"t (s),angle (deg),slide 1 (mm),n\n0,1,2,3\n") + member * 1000)
-    commands = {
-        "a key of 50,000 parts": ["check", key],
-        "a gzip of 4 GB of empty lines": ["analyze", DEMO_PRESS, lines],
-        "a gzip of 4 GB of one row": ["analyze", DEMO_PRESS, rows],
-    }
-    figures = []
-    for label, arguments in commands.items():
-        began = time.perf_counter()
-        with subprocess.Popen(
-            [sys.executable, "-m", "twin", *arguments], stderr=subprocess.DEVNULL
-        ) as command:
-            _, status, used = os.wait4(command.pid, 0)
-        assert os.waitstatus_to_exitcode(status) == 2
-        figure = f"{time.perf_counter() - began:.1f} s, {used.ru_maxrss / 1000:.0f} MB"
-        figures.append((f"refusal of {label} (at most 3 s, 500 MB)", figure))
-    return figures
+    return [["check", key], ["analyze", DEMO_PRESS, lines], ["analyze", DEMO_PRESS, rows]]
 
 
-def run(*, quick: bool = False) -> list[tuple[str, str]]:
-    def child(*arguments: object) -> str:
-        command = [sys.executable, __file__, *map(str, arguments)]
-        return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+def child(*arguments: object) -> str:
+    program = [sys.executable, "-m", __name__, *map(str, arguments)]
+    return subprocess.run(program, check=True, stdout=subprocess.PIPE, text=True).stdout
 
-    def measured(rows: int, repeats: int) -> dict[str, float]:
-        with tempfile.TemporaryDirectory() as folder:
-            child("--write", Path(folder) / "log.csv", rows)
-            return json.loads(child("--measure", Path(folder) / "log.csv", repeats))
 
-    one = measured(MILLION, 3)
-    figures = [
-        (f"{label}, 1M rows, against numpy.loadtxt", f"{one[name] / one['loadtxt']:.2f}× ({one[name]:.2f} s)")
-        for name, label in (("analyze", "analyze (at most 3×)"), ("read", "the reader alone"))
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        figures += refusals(Path(folder))
-    if not quick:
-        ten = measured(10 * MILLION, 1)
-        figures += [
-            ("analyze, time, 10M against 1M rows (at most 12×)", f"{ten['analyze'] / one['analyze']:.1f}×"),
-            ("analyze, memory, 10M against 1M rows (at most 1.5×)", f"{ten['memory'] / one['memory']:.2f}×"),
-        ]
-    return figures
+def run(runs):
+    def once(_):
+        one, ten = json.loads(child("compare", small)), json.loads(child("measure", large))
+        label = "analyze, a million rows: times as long as numpy.loadtxt"
+        yield Figure(label, at_most=3), one["analyze"] / one["loadtxt"]
+        reading = f"import numpy; numpy.loadtxt({str(small)!r}, delimiter=',', skiprows=1)"
+        whole = command("-m", "twin", "analyze", DEMO_PRESS, small, status=0)[0]
+        yield Figure("  the whole command, with its start-up: seconds"), whole
+        yield (
+            Figure("  times as long as a script that calls loadtxt"),
+            whole / command("-c", reading, status=0)[0],
+        )
+        yield Figure("Ten million rows against one: time", at_most=12), ten["analyze"] / one["analyze"]
+        yield Figure("  memory", ".2f", at_most=1.5), ten["memory"] / one["memory"]
+        seconds, memory = zip(*(command("-m", "twin", *each, status=2) for each in huge), strict=True)
+        yield (
+            Figure("Refusal of a file built to be huge, the worst of three: seconds", at_most=3),
+            max(seconds),
+        )
+        yield Figure("  MB", ".0f", at_most=500), max(memory)
+
+    with tempfile.TemporaryDirectory() as name:
+        small, large, huge = Path(name, "small.csv"), Path(name, "large.csv"), huge_inputs(Path(name))
+        for path, rows in ((Path(name, "short.csv"), 10_000), (small, MILLION), (large, 10 * MILLION)):
+            child("write", path, rows)
+        return over_runs(once, runs)
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["--write", path, rows]:
+        case ["write", path, rows]:
             write_log(Path(path), int(rows))
-        case ["--measure", path, repeats]:
-            print(json.dumps(measure(Path(path), int(repeats))))
-        case arguments:
-            for label, figure in run(quick="--quick" in arguments):
-                print(f"{label}: {figure}")
+        case [job, path]:
+            print(json.dumps(measure(Path(path), with_loadtxt=job == "compare")))
