@@ -17,6 +17,7 @@ _LEAST_GAP = 0.01  # seconds; in less, no shaft makes half a turn unseen
 _LONG_GAP = 0.1  # seconds; longer than a busy host holds up a poll
 _UNSEEN_ACCELERATION = 50.0  # rad/s² that a shaft may keep up through a gap
 _JITTER_MEMORY = 1 - 1 / 32  # a longer memory would be slow to follow a host that gets busy
+_MOST_DOUBTS = 2  # smooth steps in a row at a speed that came too suddenly; noise hardly makes a third
 SPEED_SAMPLES = 8
 """Samples before a gap that give the speed across it."""
 
@@ -63,6 +64,9 @@ class Path(Row):
     bend_span: float
     roughness: float
     roughness_per_jitter: float
+    doubts: int
+    """Readings in a row, up to the stamp `doubted`, that were smooth but too sudden."""
+    doubted: float
 
 
 @step
@@ -94,7 +98,7 @@ def unwrap(
         new.repeated = sample.repeated
         path.candidates += 1
         # A reading is believed when it lies on a smooth path with two neighbours, on either side.
-        if path.candidates >= 3 and _smooth(path, queue, recent[0], recent[1], new):
+        if path.candidates >= 3 and _smooth(path, points, queue, recent[0], recent[1], new):
             # Any value would fit across a gap, so the reading before one needs its own neighbours.
             near = recent[1].time - recent[0].time <= _LEAST_GAP + 3 * (new.time - recent[1].time)
             recent[0].supported = recent[0].supported or near or recent[0].angle == recent[1].angle
@@ -127,7 +131,7 @@ def _too_fast(moved: float, interval: float, point: Point) -> bool:
 
 
 @step
-def _smooth(path: Path, queue: Queue, first: Point, middle: Point, last: Point) -> bool:
+def _smooth(path: Path, points: Table[Point], queue: Queue, first: Point, middle: Point, last: Point) -> bool:
     before, after = middle.time - first.time, last.time - middle.time
     early, late = _moved(queue, first, middle), _moved(queue, middle, last)
     if max(before, after) > path.longest_gap or min(before, after) <= 0:
@@ -140,10 +144,27 @@ def _smooth(path: Path, queue: Queue, first: Point, middle: Point, last: Point) 
     jitter = min(slower * (0.5 * shorter + _STAMP_SIGMAS * middle.time_sigma), _MOST_JITTER)
     if abs(change) * shorter >= max(_SPIKE, 3 * queue.resolution) + jitter + _HARDEST_JOLT * before * after:
         return False
+    if not (first.supported and middle.supported) and _sudden(path, points, queue, first, last, early + late):
+        path.doubts, path.doubted = path.doubts + 1 if path.doubted == middle.stamp else 1, last.stamp
+        if path.doubts <= _MOST_DOUBTS:
+            return False
     _measure_jitter(
         path, queue, 2 * change / (before + after), before * after, (early + late) / (before + after)
     )
     return True
+
+
+@step
+def _sudden(path: Path, points: Table[Point], queue: Queue, first: Point, last: Point, moved: float) -> bool:
+    """Whether the shaft cannot have reached that speed since it was last believed.
+
+    Of many corrupt readings some lie in a line by chance, and mostly in a steep one.
+    """
+    if path.end == 0:
+        return False
+    speed = 2 * abs(_speed_before(points, path.end)) + _HARDEST_JOLT * (last.time - points[path.end - 1].time)
+    span = last.time - first.time + _STAMP_SIGMAS * max(first.time_sigma, last.time_sigma)
+    return abs(moved) > speed * span + max(_SPIKE, 3 * queue.resolution)
 
 
 @step
