@@ -23,8 +23,8 @@ class End(Protocol):
 
     def unplug(self) -> None: ...
 
-    def receive(self, seconds: float) -> bytes:
-        """Wait up to `seconds` for bytes from the host."""
+    def receive(self, seconds: float, *, owes: bool = False) -> bytes:
+        """Wait up to `seconds` for bytes from the host. `owes` says that an answer is still on its way."""
 
     def send(self, data: bytes) -> None:
         """What the host does not collect is lost, as on a wire."""
@@ -58,7 +58,7 @@ class PseudoTerminal:
         while self._ends:
             os.close(self._ends.pop())
 
-    def receive(self, seconds: float) -> bytes:
+    def receive(self, seconds: float, *, owes: bool = False) -> bytes:
         if select.select(self._ends[:1], [], [], seconds)[0]:
             with suppress(BlockingIOError):
                 return os.read(self._ends[0], 4096)
@@ -78,11 +78,13 @@ class TcpPort:
     """Bytes go to the client that spoke or connected last.
 
     Modbus is handed on in whole requests, so that one client's half a request cannot spoil another's.
+    While an answer is on its way the other clients wait, so that it reaches the one that asked.
     """
 
     def __init__(self, scheme: str, number: int, host: str = "127.0.0.1") -> None:
         self._scheme, self._host, self._number, self.port = scheme, host, number, ""
         self._sockets: list[socket.socket] = []
+        self._asker: socket.socket | None = None
         self._begun: WeakKeyDictionary[socket.socket, bytes] = WeakKeyDictionary()
 
     def plug(self) -> None:
@@ -96,8 +98,12 @@ class TcpPort:
 
     close = unplug
 
-    def receive(self, seconds: float) -> bytes:
-        for ready in select.select(self._sockets, [], [], seconds)[0][:1]:
+    def receive(self, seconds: float, *, owes: bool = False) -> bytes:
+        owed = owes and self._scheme == "tcp"
+        if not (heeded := [each for each in self._sockets if each is self._asker or not owed]):
+            time.sleep(seconds)
+            return b""
+        for ready in select.select(heeded, [], [], seconds)[0][:1]:
             if ready is self._sockets[0]:
                 self._accept()
                 continue
@@ -105,12 +111,13 @@ class TcpPort:
             with suppress(OSError):
                 if data := ready.recv(4096):
                     self._sockets.append(ready)
+                    self._asker = ready
                     return self._whole(ready, data) if self._scheme == "tcp" else data
             ready.close()
         return b""
 
     def send(self, data: bytes) -> None:
-        for client in self._sockets[1:][-1:]:
+        for client in [self._asker] if self._scheme == "tcp" and self._asker else self._sockets[1:][-1:]:
             with suppress(OSError):
                 client.send(data)
 
@@ -151,7 +158,7 @@ class SerialPort:
     def unplug(self) -> None:
         pass
 
-    def receive(self, seconds: float) -> bytes:
+    def receive(self, seconds: float, *, owes: bool = False) -> bytes:
         deadline = time.perf_counter() + seconds
         while not (data := self._serial.read(4096)) and time.perf_counter() < deadline:
             time.sleep(0.0001)

@@ -70,7 +70,7 @@ class ServedWire(Served):
                 # Like a USB adapter it hands over once a millisecond at most, and right after a frame.
                 wait = wire.next_due - self._clock()
                 wait += wire.emulator.whole_periods(0.001 - wait)
-                if request := end.receive(min(max(wait, 0.0), 0.02)):
+                if request := end.receive(min(max(wait, 0.0), 0.02), owes=wire.owes):
                     wire.write(request, self._clock())
                 if data := wire.read(self._clock()):
                     end.send(data)

@@ -53,6 +53,11 @@ class Wire:
         return data
 
     @property
+    def owes(self) -> bool:
+        """Whether bytes of the device have yet to reach the host."""
+        return bool(self._gathered or self._ready)
+
+    @property
     def next_due(self) -> float:
         """The earliest time at which `read` may have something."""
         due = self._time if self._gathered else self.emulator.next_due

@@ -1,6 +1,7 @@
 """The Modbus functions, through pymodbus's client and as raw frames."""
 
 import socket
+import time
 from math import radians, tau
 
 import pytest
@@ -116,6 +117,18 @@ def test_half_a_request_of_one_client_does_not_disturb_another(address):
             assert other.recv(99) == answer
         slow.sendall(asked[9:])
         assert slow.recv(99) == answer
+
+
+def test_under_bursts_each_client_gets_its_own_answers_and_none_of_one_that_left(press):
+    with serve_remote_io(press, time.monotonic, "tcp://127.0.0.1:0", SerialOptions()) as served:
+        served.faults.burst, address = 0.016, ("127.0.0.1", int(served.port.rpartition(":")[2]))
+        with socket.create_connection(address, 5) as one, socket.create_connection(address, 5) as other:
+            for _ in range(5):
+                one.sendall(tcp("01 04 0000 0001"))
+                other.sendall(tcp("01 01 0000 0002"))
+                with socket.create_connection(address, 5) as leaving:
+                    leaving.sendall(tcp("01 07"))
+                assert (one.recv(99), other.recv(99)) == (tcp("01 04 02 2328"), tcp("01 01 01 02"))
 
 
 def test_the_presss_controller_takes_several_signals_at_once(press):
