@@ -24,6 +24,7 @@ from twin.text import printable
 
 PROFILE, VERSION = "hypotwin", 1
 START, BATCHES = "/start", "/batches"
+BATCHES_CHANNEL = 2  # as every file numbers it
 RECOVERED = "hypotwin-recovered"
 """The name of a metadata record in a file that was cut off, and got its index later."""
 

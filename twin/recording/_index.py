@@ -22,7 +22,7 @@ from mcap.records import (
     SummaryOffset,
 )
 
-from twin.recording._codec import RECOVERED
+from twin.recording._codec import BATCHES_CHANNEL, RECOVERED
 from twin.recording._records import HEAD, MAGIC, Flaw, Record, inside, is_finished, records
 
 _MESSAGE = struct.Struct("<HIQ")  # its channel, its sequence and its log time
@@ -38,14 +38,19 @@ class _Contents:
     counts: Counter[int] = field(default_factory=Counter)
     last_chunk: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
     """By channel, the time and the offset of each message."""
+    other: bool = False
+    """Whether it holds damage, or messages outside its chunks."""
 
 
 def restore_index(path: Path) -> None:
     """Only what follows the last whole chunk is replaced, so a second kill loses nothing either."""
     with path.open("rb") as stream:
-        if stream.read(len(MAGIC)) != MAGIC or is_finished(stream):
+        if not MAGIC.startswith(stream.read(len(MAGIC))) or is_finished(stream):
             return
         contents = _contents(stream)
+    if not contents.counts[BATCHES_CHANNEL] and not contents.other:
+        path.unlink()  # cut off before its first samples, so that nothing could open it
+        return
     if not contents.chunks:
         return
     status, last = path.stat(), contents.chunks[-1]
@@ -62,7 +67,9 @@ def _contents(stream: BinaryIO) -> _Contents:
     contents, follows_chunk = _Contents(), False
     for record in records(stream):
         if isinstance(record, Flaw):
-            follows_chunk = False
+            follows_chunk, contents.other = False, contents.other or record is Flaw.DAMAGE
+        elif record.opcode == Opcode.MESSAGE:
+            contents.other = True
         elif record.chunk is not None:
             _add_chunk(contents, record)
             follows_chunk = True

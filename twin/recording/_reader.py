@@ -16,12 +16,22 @@ from mcap.records import Channel, Header, Metadata
 from twin.core import Baseline
 from twin.errors import InputError
 from twin.recording._batches import span_of
-from twin.recording._codec import BATCHES, PROFILE, RECOVERED, START, VERSION, Entry, decode, public
+from twin.recording._codec import (
+    BATCHES,
+    BATCHES_CHANNEL,
+    PROFILE,
+    RECOVERED,
+    START,
+    VERSION,
+    Entry,
+    decode,
+    public,
+)
 from twin.recording._records import MAGIC, UNREADABLE, Flaw, Record, inside, is_finished, records
 from twin.recording._writers import CAPTURES
 from twin.settings import Press, parse_press, without_logins
 
-_FIRST_TOPICS = {1: START, 2: BATCHES}  # as every file numbers them, for one whose first chunk is lost
+_FIRST_TOPICS = {1: START, BATCHES_CHANNEL: BATCHES}  # for a file whose first chunk is lost
 _BEFORE_DATA = 22  # bytes of a message: its channel, its sequence and two times
 
 

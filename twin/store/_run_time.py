@@ -2,7 +2,8 @@
 
 from twin.store._totals import Row, stop_row, time_rows
 
-_WRITE_EVERY = 10.0  # seconds; a kill loses no more of the times, and a standing press seldom wakes the disk
+# Seconds; a kill loses no more of the times. A standing press seldom wakes the disk.
+_WRITE_RUNNING, _WRITE_STANDING = 1.0, 10.0
 _LONGEST_SILENCE = 30.0  # seconds between two updates; after more, the clock has jumped or the computer slept
 
 
@@ -16,10 +17,10 @@ class RunTime:
         """Whether a stroke was made since the last stop. Inching makes no stops."""
 
     def follow(self, unix_time: float, running: bool | None, job_run: int) -> list[Row]:
-        rows = []
+        rows, every = [], _WRITE_RUNNING if running else _WRITE_STANDING
         if 0 <= unix_time - self._until < _LONGEST_SILENCE:
             self._until = unix_time
-        if running != self._running or self._until != unix_time or unix_time - self._since >= _WRITE_EVERY:
+        if running != self._running or self._until != unix_time or unix_time - self._since >= every:
             rows = self.take(job_run)
             self._since = self._until = unix_time
         if running is False and self.worked:

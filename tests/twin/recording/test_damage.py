@@ -95,6 +95,17 @@ def test_every_channel_has_a_schema(run):
     assert all(channel.schema_id in summary.schemas for channel in summary.channels.values())
 
 
+def test_a_file_that_was_killed_before_its_first_samples_is_removed(run, demo, tmp_path):
+    (folder := tmp_path / "recordings").mkdir()
+    whole, first = run.files[0].read_bytes(), summary_of(run.files[0]).chunk_indexes[0].chunk_start_offset
+    stubs = {folder / f"20200101T000000Z-{size:09d}.mcap": whole[:size] for size in (0, 5, first, first + 90)}
+    kept = {folder / "mine.mcap": b"", folder / "20200101T000001Z-000000000.mcap": b"no recording at all"}
+    for path, data in (stubs | kept).items():
+        path.write_bytes(data)
+    LiveRun(demo, tmp_path).play([])
+    assert {path: path.read_bytes() for path in stubs | kept if path.exists()} == kept
+
+
 @pytest.mark.parametrize("torn", [-3000, 0, 20])
 def test_a_killed_runs_file_gets_its_index_at_the_next_start(run, demo, tmp_path, torn):
     """`torn` is where the file ends, from the end of a chunk: within it, before its index, or within that."""
