@@ -10,16 +10,14 @@ from pathlib import Path
 
 from asyncua import ua
 
+from tests.soak.shop import node
 from tests.twin.opcua.wire import PASSWORD, Wire, outcome
-from twin.gateway.users import Role, Users
 
 STEADY = Path(__file__).parents[1] / "twin/opcua/node/steady.js"
 WAYS = ("poll", "subscribe")
 LONGEST_GAP = 3.0  # seconds without data, or for an operator to get in; clients commonly give up after 4 or 5
 TO_RECOVER = 20.0  # seconds from a cut or a restart, of which node-opcua needs 4 to 8 to notice
-PRESS, ACKNOWLEDGE, HEARTBEAT = (
-    ua.NodeId(f"demo{name}", 2) for name in ("", ".AcknowledgeAll", ".Heartbeat")
-)
+PRESS, ACKNOWLEDGE, HEARTBEAT = map(node, ("", "AcknowledgeAll", "Heartbeat"))
 
 
 class Cable:
@@ -65,8 +63,7 @@ class Network:
         self._excused_until, self._clients, self._tasks = math.inf, [], []
         self.longest_gap, self.slowest_entry, self.slowest_return = dict.fromkeys(WAYS, 0.0), 0.0, 0.0
         self.entries, self.wrong, self.vanished = Counter(), Counter(), 0
-        self._server_is_up = True
-        Users(campaign.folder / "data").add("operator", PASSWORD, Role.OPERATOR)
+        self._server_is_up, self._breaks = True, 0
 
     async def start(self):
         url, pipe = await self._cable.lay(), asyncio.subprocess.PIPE
@@ -84,22 +81,24 @@ class Network:
         for client in self._clients:
             with suppress(ProcessLookupError):
                 client.kill()
-            await client.wait()
+            await asyncio.wait_for(client.wait(), 30)
 
     @asynccontextmanager
     async def interrupted(self, *, server_too=True):
         """No data is owed in the block, nor until both clients are back, which they must be in time."""
         self._excused_until, self._server_is_up = math.inf, not server_too
-        yield
-        since = time.monotonic()
-        await asyncio.sleep(0.5)  # what was on its way does not count
+        self._breaks += server_too
+        try:
+            yield
+            since = time.monotonic()
 
-        def back():
-            return min(self._heard.values()) > since + 0.5
+            def back():
+                return min(self._heard.values()) > since + 0.5  # what was on its way does not count
 
-        await self._campaign.expect("both clients' data after a break", back, TO_RECOVER)
-        self.slowest_return = max(self.slowest_return, time.monotonic() - since)
-        self._excused_until, self._server_is_up = time.monotonic(), True
+            await self._campaign.expect("both clients' data after a break", back, TO_RECOVER)
+            self.slowest_return = max(self.slowest_return, time.monotonic() - since)
+        finally:
+            self._excused_until, self._server_is_up = time.monotonic(), True
 
     async def cut_cable(self):
         before = dict(self._sessions)
@@ -107,7 +106,7 @@ class Network:
             async with self.interrupted(server_too=False):
                 dead = self._cable.cut()
             if self._sessions != before:
-                self._campaign.failures.append("a session did not outlive its cable")
+                self._campaign.timeline.fail("a session did not outlive its cable")
             await self._reaped(dead, "the cut sockets")
 
     async def vanish(self):
@@ -196,7 +195,7 @@ class Network:
 
         wires = []
         try:
-            return await outcome(sign_in_and_call())
+            return await asyncio.wait_for(outcome(sign_in_and_call()), 60)
         except (OSError, ua.UaError) as error:
             return type(error).__name__
         finally:
@@ -205,9 +204,9 @@ class Network:
 
     async def _be_an_operator(self):
         while True:
-            began, owed = time.monotonic(), self._server_is_up
+            began, owed, breaks = time.monotonic(), self._server_is_up, self._breaks
             result = await self._enter("127.0.0.1", PASSWORD)
-            if owed and self._server_is_up:
+            if owed and self._breaks == breaks:
                 self.entries[result] += 1
                 self.slowest_entry = max(self.slowest_entry, time.monotonic() - began)
             await asyncio.sleep(1)
