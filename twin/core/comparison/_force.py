@@ -18,6 +18,7 @@ _SPIKE, _WILDEST, _LOADED = 0.3, 2.0, 0.05
 _ZERO_TIME = 0.25  # seconds of unloaded travel over which the zero is averaged
 _SAMPLES_TO_ZERO = 8
 _QUICKEST_BLOW = 1.5e-3  # seconds; no load comes and goes between two samples so near
+_STEPS_HELD = 3.0  # a gauge's usual steps, after which its last sample no longer stands for it in the sum
 _SNAP_THROUGH = 0.05  # seconds after a load within which the frame may spring back that quickly
 
 
@@ -39,6 +40,8 @@ class GaugeState(Row):
     held: float
     held_saturated: bool
     """These three are of the last sample that the sum has reached."""
+    step: float
+    """Its usual time from sample to sample; 0 until it is known."""
     own_excess: float
     sum_excess: float
     """The force at the last sample, if that was beyond a limit and still growing; else 0."""
@@ -137,7 +140,8 @@ def _add_up(
         for other in range(number, number + first.leads):
             gauge = gauges[other]
             _hold(gauge, spans[sensors + other], compared, row.time)
-            total += gauge.held if row.time - gauge.held_time <= longest_gap else math.nan
+            fresh = row.time - gauge.held_time <= min(_STEPS_HELD * gauge.step, longest_gap)
+            total += gauge.held if fresh else math.nan
             saturated = saturated or gauge.held_saturated
         # An amplifier at the end of its range may hide any overload. A lone flag, or one at no load, is none.
         clipped = saturated and first.saturated and total > _SPIKE * first.slide_rated
@@ -159,6 +163,10 @@ def _add_up(
 def _hold(gauge: GaugeState, span: Span, compared: Table[Compared], time: float) -> None:
     while gauge.cursor < span.end and compared[gauge.cursor].time <= time:
         row = compared[gauge.cursor]
+        since = row.time - gauge.held_time
+        if since < math.inf:
+            usual = gauge.step if gauge.step > 0 else since
+            gauge.step = usual + (min(since, _STEPS_HELD * usual) - usual) / 8
         gauge.held_time, gauge.held, gauge.held_saturated = row.time, row.measured, row.saturated
         gauge.cursor += 1
 

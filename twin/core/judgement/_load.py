@@ -28,6 +28,8 @@ from twin.settings import MonitorSettings, Press
 _LONGEST_GAP = 0.5  # of the load's length; a longer one may hide its peak
 _MOVES_THE_LOAD, _TOGETHER = 25e-6, 6  # metres of the machine's change, and strokes between the two
 _BRAKED = 0.78  # of the speed before the work, at dead centre; a flywheel gives up a fifth at most
+_ILL_TIMED = 0.02  # of the load's length; twice such a sigma is all that the envelope allows sideways
+_MOST_EXCUSED = 2  # strokes in a row; a lasting fault must not hide behind poor timing
 _JUMP_STANDS = 10  # strokes, by when the new height has become the one to compare with
 
 
@@ -79,7 +81,7 @@ class LoadWatch:
         self.process = ProcessTrend(float(max(depths, default=0.0)))
         self._machine = MachineTrend(monitor.tolerance, monitor.jump)
         self._of_load: Cause | None = None
-        self._usual_strokes = self._load_changed = 0
+        self._usual_strokes = self._load_changed = self._excused = 0
         self._usual_shift = 0.0
         self.causes: list[Cause] = []
         """Those that stand now."""
@@ -165,6 +167,10 @@ class LoadWatch:
                 verdict.facts["curve"] = replace(curve, lowest_force=lowest, highest_force=highest)
                 excess = envelope.excess(curve.force, lowest, highest)
             outcome = self.process.add(figures, meter, pace, misshapen=excess is not None)
+            if self._may_be_timing(outcome, meter, work, verdict.facts.get("gauge_peaks", ())):
+                verdict.force_unseen, verdict.facts["detectable_force"] = True, math.nan
+                verdict.warm_up = self._machine.warm_up
+                return
             outcome = self._borne_out(outcome, meter, measures, curve)
             self._follow_load(verdict, meter, outcome, figures.load, excess, curve, end)
         cause = outcome.cause if outcome else None
@@ -183,6 +189,19 @@ class LoadWatch:
         self.causes = self._machine.causes(meter)
         if self._of_load and (self._of_load.name in OF_ONE_STROKE[:2] or not self._follows_the_machine()):
             self.causes.append(self._of_load)
+
+    def _may_be_timing(self, outcome: Outcome, meter: Meter, work: Work, peaks: tuple[float, ...]) -> bool:
+        """Samples put at the wrong angles spoil the curve, but leave each gauge's peak as it was."""
+        self._excused = self._excused + 1 if outcome.cause else 0
+        length = (
+            self._grid.angles[min(meter.end, self._grid.angles.size - 1)] - self._grid.angles[meter.first]
+        )
+        return (
+            meter.gauged
+            and 0 < self._excused <= _MOST_EXCUSED
+            and work.angle_sigma > _ILL_TIMED * length
+            and outcome.least <= sum(peaks) / meter.peak <= outcome.most
+        )
 
     def _borne_out(self, outcome: Outcome, meter: Meter, measures: Measures, curve: WorkCurve) -> Outcome:
         """Poor timing can look like another give on the flanks. So the dead centre must have moved too."""

@@ -37,6 +37,8 @@ class Work(Row):
     force: float
     position: float
     """Of the last sample within the working zone."""
+    angle_sigma: float
+    """The largest with which a gauge's sample was placed there, its time's included."""
 
 
 class GaugeMark(Row):
@@ -61,6 +63,7 @@ class Zones(NamedTuple):
 def clear_work(work: Work, bins: Table[WorkBin], gauges: Table[GaugeMark], slide: int) -> None:
     work.peak_force = work.reverse_force = work.work = work.lowest = work.force = work.speed = math.nan
     work.overloaded = work.saturated = False
+    work.angle_sigma = 0.0
     for index in range(WORK_BINS):
         each = bins[slide - 1, index]
         each.residual = each.force = each.residuals = each.forces = 0.0
@@ -99,6 +102,8 @@ def gather_forces(
         if row.status != _GOOD or row.stale or row.blow != blow:
             continue
         gauge.peak = row.measured if not gauge.peak >= row.measured else gauge.peak
+        if zones.fine_start <= row.offset < zones.fine_end:
+            work.angle_sigma = max(work.angle_sigma, row.angle_sigma + abs(row.speed) * row.time_sigma)
         if gauge.number or math.isnan(row.total):
             continue
         work.saturated = work.saturated or row.saturated
