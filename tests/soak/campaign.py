@@ -120,13 +120,12 @@ class Campaign(Shop):
     async def start_twin(self):
         await self.sweep()
         self.launch()
-        await asyncio.to_thread(lambda: self.twin.opcua)
         await self.start_client()
 
     async def start_client(self):
         self.end_client()
         self.client = psutil.Popen(
-            [sys.executable, Path(__file__).with_name("client.py"), self.twin.opcua],
+            [sys.executable, Path(__file__).with_name("client.py"), await self.url()],
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         )
@@ -209,7 +208,8 @@ class Campaign(Shop):
         await self.journalled("cleared", "device-lost", since)
 
     async def corrupt_bytes(self):
-        line = DEVICES[self._draw(["encoder", "laser", "amplifier"])]  # TCP lets no corrupt byte through
+        """TCP lets no corrupt byte through, and the amplifier's values have no check by which to tell one."""
+        line = DEVICES[self._draw(["encoder", "laser"])]
         await self.press.do("inject", "corrupt-bytes", size=self.random.uniform(0.001, 0.01), **line)
         await asyncio.sleep(6)
 

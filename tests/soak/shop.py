@@ -91,9 +91,17 @@ class Shop:
         if not await self.within(seconds, condition):
             self.timeline.fail(f"waited {seconds} s in vain for {what}")
 
+    async def url(self):
+        """Of the twin's OPC UA server, once it listens."""
+        twin = self.twin
+        await self.within(90, lambda: "OPC UA: opc" in twin.output or twin.process.poll() is not None)
+        if "OPC UA: opc" not in twin.output:
+            raise RuntimeError(f"the twin did not start: {twin.output[-250:]}")
+        return twin.opcua
+
     async def sign_in(self):
         """An operator's session, once the monitor is at work."""
-        wire = await Wire.open(await asyncio.to_thread(lambda: self.twin.opcua))
+        wire = await Wire.open(await self.url())
         session = await wire.session("operator", application="urn:setter")
         while isinstance(await session.value(node("Heartbeat")), str):  # noqa: ASYNC110
             await asyncio.sleep(0.02)
