@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import pickle
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,9 +10,9 @@ from drivers import now
 from twin.errors import InputError
 from twin.gateway.launch import SERVERS, GatewayProcess
 from twin.gateway.link import (
-    LENGTH,
     CannotStart,
     Failed,
+    Frames,
     LinkHealth,
     Listening,
     Reply,
@@ -99,15 +98,16 @@ class Gateway:
 
     async def _listen(self, pipe: asyncio.StreamReader) -> str:
         """Follow one gateway until it ends. Gives its reason, if it had one."""
+        frames = Frames()
         while True:
-            try:
-                async with asyncio.timeout(_HANG):
-                    (length,) = LENGTH.unpack(await pipe.readexactly(LENGTH.size))
-                    message = pickle.loads(await pipe.readexactly(length))
-            except asyncio.IncompleteReadError:
-                return ""
-            except TimeoutError:
-                return f"no sign of life for {_HANG:g} s" if self._listening.is_set() else ""
+            if (message := frames.take()) is None:
+                try:
+                    async with asyncio.timeout(_HANG):
+                        frames.add(data := await pipe.read(65536))
+                except TimeoutError:
+                    return f"no sign of life for {_HANG:g} s" if self._listening.is_set() else ""
+                if not data:
+                    return ""
             match message:
                 case Taken(press):
                     self._outboxes[press].taken()
@@ -145,8 +145,8 @@ class Gateway:
     def _flush(self, press: str) -> None:
         if self._pipe is None or (update := self._outboxes[press].get()) is None:
             return
-        if (dropped := sum(box.dropped for box in self._outboxes.values())) != self._health.dropped_updates:
-            self._health = replace(self._health, dropped_updates=dropped)
+        if dropped := self._outboxes[press].newly_dropped():
+            self._health = replace(self._health, dropped_updates=self._health.dropped_updates + dropped)
             self._send(self._health)
         self._send(update)
 

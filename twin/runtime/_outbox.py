@@ -19,19 +19,28 @@ class Outbox:
     def __init__(self) -> None:
         self._held: deque[Update] = deque()
         self._carried = Results(0.0)
-        self._samples = self._untaken = self._merged = 0
+        self._samples = self._untaken = self._merged = self._told = 0
         self.dropped = 0
         """Updates whose samples were discarded. Their strokes and events go with the next one."""
 
     def put(self, update: Update) -> None:
+        # The first is counted only if it has to wait, since counting builds its tracks.
+        if len(self._held) == 1:
+            self._samples = _samples_in(self._held[0])
+        if self._held:
+            self._samples += _samples_in(update)
         self._held.append(update)
-        self._samples += _samples_in(update)
         while len(self._held) > (1 if self._samples > _MOST_SAMPLES else _MOST_UPDATES):
             oldest, carried = self._held.popleft(), self._carried
             self._samples -= _samples_in(oldest)
             self.dropped += 1
             carried.strokes = (carried.strokes + oldest.results.strokes)[-_MOST_CARRIED:]
             carried.events = (carried.events + oldest.results.events)[-_MOST_CARRIED:]
+
+    def newly_dropped(self) -> int:
+        """Since the last call."""
+        new, self._told = self.dropped - self._told, self.dropped
+        return new
 
     def taken(self) -> None:
         self._untaken -= 1
@@ -44,14 +53,15 @@ class Outbox:
         """All that is held, as one update, if the gateway has room for it."""
         if not self._held or self._untaken >= _MOST_UNTAKEN:
             return None
+        self._untaken += 1
         held, carried = self._held, self._carried
         self._held, self._carried, self._samples = deque(), Results(0.0), 0
-        self._untaken += 1
         self._merged += len(held) - 1
+        parts = [carried] * bool(carried.strokes or carried.events) + [update.results for update in held]
         return replace(
             held[-1],
             sequence=held[-1].sequence - self._merged,  # a gap still means a loss
-            results=merged([carried, *(update.results for update in held)]),
+            results=merged(parts),
             first_sample=held[0].first_sample,
         )
 
