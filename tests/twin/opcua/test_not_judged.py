@@ -22,6 +22,8 @@ async def test_variables_events_history_and_conditions_give_the_reason(tmp_path,
         await until(lambda: len(site.hub.presses["demo"].history.strokes(2)) > 2)
         last = [stack.space.tags[stack.space.id(f"demo.Slide{n}.LastStroke.Number")] for n in (1, 2)]
         await until(lambda: all(tag.value for tag in last))
+        for tag in stack.space.tags.values():
+            tag.refresh()
         tags = {node.Identifier: (tag.value, tag.status) for node, tag in stack.space.tags.items()}
         blind = site.snapshot().slides[1]
 

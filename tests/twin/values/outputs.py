@@ -44,6 +44,8 @@ async def gather(press, folder, until):
             await stream.send_json({"press": "demo", "slide": 3})
             page |= await stream.receive_json()
         metrics = await scrape(client, site)
+    for tag in stack.space.tags.values():
+        tag.refresh()
     blocks = demo_samples(rippled, 3, rate=1000, fault=shift(0.2e-3))
     run = LiveRun(press, folder / "recorded").play(live_batches(blocks, 3))
     log, tables = open_log(run.folder, None), {}

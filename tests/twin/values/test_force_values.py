@@ -37,7 +37,8 @@ async def test_force_reaches_opc_ua_metrics_topics_and_the_terminal(tmp_path, un
                 messages.extend(topics.messages(update.results, 0.0))
 
         def node(path):
-            return stack.space.tags[stack.space.id(f"crank.{path}")].value
+            (tag := stack.space.tags[stack.space.id(f"crank.{path}")]).refresh()
+            return tag.value
 
         site.hub.subscribe(note)
         await until(lambda: node("Slide1.State") == "ok" and node("Slide1.Gauge1.PeakForce"))

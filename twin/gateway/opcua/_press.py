@@ -69,6 +69,7 @@ class PressNodes:
             return
         self._conditions.go_stale()
         for tag in self._tags:
+            tag.refresh()
             if tag.status != _SILENT:
                 self._silenced[tag] = (since := time.time()), (tag.value, tag.time, tag.status)
                 tag.set(None, since, _SILENT)

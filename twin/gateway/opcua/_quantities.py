@@ -42,7 +42,13 @@ def engineering_units(unit: Unit) -> ua.Variant:
 
 
 def variable_of(
-    space: Space, parent: ua.NodeId, value: Value[Any], press: Press, *, history: bool = False
+    space: Space,
+    parent: ua.NodeId,
+    value: Value[Any],
+    press: Press,
+    *,
+    history: bool = False,
+    tag: Callable[..., Tag] = Tag,
 ) -> Tag:
     """The variable of a declared value, with the object for its group if that is new."""
     *groups, name = value.node.split(".")
@@ -51,7 +57,9 @@ def variable_of(
         parent = node if node in space.nodes else space.add(parent, group)
     quantity = value.quantity
     kind, rank = Kind[quantity.data_type], 1 if quantity.many else -1
-    return variable(space, parent, name, kind, value.about, quantity.unit, value.span(press), history, rank)
+    return variable(
+        space, parent, name, kind, value.about, quantity.unit, value.span(press), history, rank, tag
+    )
 
 
 def variable(
@@ -64,6 +72,7 @@ def variable(
     span: tuple[float, float] = (0.0, 0.0),
     history: bool = False,
     rank: int = -1,
+    tag: Callable[..., Tag] = Tag,
 ) -> Tag:
     """A read-only variable. `span` is its usual range, in SI units."""
     access = 5 if history else 1
@@ -80,8 +89,8 @@ def variable(
         Historizing=history,
     )
     if unit is None:
-        return space.bind(node, Tag(kind))
+        return space.bind(node, tag(kind))
     low, high = (round(end * unit.per_si, 6) for end in span)
     space.constant(node, ua.QualifiedName("EngineeringUnits"), engineering_units(unit), Ids.EUInformation)
     space.constant(node, ua.QualifiedName("EURange"), ua.Variant(ua.Range(low, high)), Ids.Range)
-    return space.bind(node, Tag(kind, span=high - low))
+    return space.bind(node, tag(kind, span=high - low))

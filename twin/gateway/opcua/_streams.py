@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cached_property, partial
 from math import tau
 from typing import Any
 
@@ -11,10 +11,10 @@ import numpy as np
 from asyncua import ua
 
 from drivers import ENCODER, Channel
-from kinematics import Floats, Motion
+from kinematics import Floats, Law, Motion
 from twin.core import ForceTrack, ShaftTrack, SlideTrack, Stroke
 from twin.gateway.opcua._quantities import Ids, Kind
-from twin.gateway.opcua.stack import Space, Tag, ticks
+from twin.gateway.opcua.stack import Derived, Feed, Space, Tag, ticks
 from twin.messages import Update
 from twin.settings import Press
 from twin.values import (
@@ -77,39 +77,47 @@ def _arrays(values: list[Value[Subject]], subject: Subject) -> tuple[Floats, ...
     return tuple(value.read(subject) * value.scale for value in values if value.node)
 
 
+class _Samples:
+    """An update's tracks, each found when a block first needs it."""
+
+    def __init__(self, update: Update, law: Law) -> None:
+        self.update, self._law = update, law
+
+    @cached_property
+    def motion(self) -> Motion | None:
+        shaft = self.update.results.shaft
+        return (
+            self._law.motion(np.nan_to_num(shaft.angle), shaft.speed, shaft.acceleration) if shaft else None
+        )
+
+    @cached_property
+    def slides(self) -> dict[int, SlideTrack]:
+        return {track.slide: track for track in self.update.results.slides}
+
+    @cached_property
+    def forces(self) -> dict[int, ForceTrack]:
+        return {track.slide: track for track in self.update.results.forces}
+
+
 class Streams:
     """Each update gives a block on every stream, even an empty one, so sequence numbers have no gaps."""
 
     def __init__(self, space: Space, press: Press, root: ua.NodeId) -> None:
-        self._space, self._law = space, press.law
+        self._space, self._law, self._feed = space, press.law, Feed[_Samples]()
+        self._encodings = {name: space.id(f"Types/{name}/Binary") for name in _STRUCTURES}
         slides = {n: space.id(f"{root.Identifier}.Slide{n}") for n in range(1, press.law.slides + 1)}
-        self._shaft = self._stream(space.id(f"{root.Identifier}.Shaft"), "Samples", "ShaftBlock")
-        self._motions = [self._stream(node, "Samples", "MotionBlock") for node in slides.values()]
-        self._measurements = {
-            n: self._stream(slides[n], "Measurements", "MeasurementBlock") for n in press.sensors
-        }
+        self._blocks(space.id(f"{root.Identifier}.Shaft"), "Samples", "ShaftBlock", self._shaft_block)
+        for n, node in slides.items():
+            self._blocks(node, "Samples", "MotionBlock", partial(self._motion_block, n))
+        for n in press.sensors:
+            self._blocks(slides[n], "Measurements", "MeasurementBlock", partial(self._measurement_block, n))
         self._traces = {n: self._stream(slides[n], "Trace", "StrokeTrace") for n in press.sensors}
-        self._forces = {n: self._stream(slides[n], "Forces", "ForceBlock") for n in press.rated}
+        for n in press.rated:
+            self._blocks(slides[n], "Forces", "ForceBlock", partial(self._force_block, n))
         self._curves = {n: self._stream(slides[n], "ForceCurve", "ForceCurve") for n in press.rated}
 
     def show(self, update: Update) -> None:
-        shaft, now = update.results.shaft, update.results.until + update.wall_offset
-        motion = cache(
-            lambda: (
-                self._law.motion(np.nan_to_num(shaft.angle), shaft.speed, shaft.acceleration)
-                if shaft
-                else None
-            )
-        )
-        self._shaft.set(partial(self._shaft_block, update), now)
-        for row, tag in enumerate(self._motions):
-            tag.set(partial(self._motion_block, update, motion, row), now)
-        tracks = {track.slide: track for track in update.results.slides}
-        for slide, tag in self._measurements.items():
-            tag.set(partial(self._measurement_block, update, slide, tracks.get(slide)), now)
-        forces = {track.slide: track for track in update.results.forces}
-        for slide, tag in self._forces.items():
-            tag.set(partial(self._force_block, update, slide, forces.get(slide)), now)
+        self._feed.show(_Samples(update, self._law))
         for stroke in update.results.strokes:
             time = stroke.time + update.wall_offset
             if stroke.trace is not None:
@@ -117,7 +125,15 @@ class Streams:
             if stroke.curve is not None and stroke.slide in self._curves:
                 self._curves[stroke.slide].set(partial(self._force_curve, stroke, time), time)
 
-    def _stream(self, parent: ua.NodeId, name: str, structure: str) -> Tag:
+    def _blocks(
+        self, parent: ua.NodeId, name: str, structure: str, block: Callable[[_Samples], ua.ExtensionObject]
+    ) -> None:
+        def derive(samples: _Samples) -> tuple[Any, float, int]:
+            return partial(block, samples), samples.update.results.until + samples.update.wall_offset, 0
+
+        self._stream(parent, name, structure, partial(Derived, self._feed, derive))
+
+    def _stream(self, parent: ua.NodeId, name: str, structure: str, tag: Callable[..., Tag] = Tag) -> Tag:
         about = ua.LocalizedText(
             "Every sample; subscribe with a queue" if "Block" in structure else "Of each stroke"
         )
@@ -125,31 +141,30 @@ class Streams:
         node = self._space.add(
             parent, name, Ids.BaseDataVariableType, node_class=ua.NodeClass.Variable, **options
         )
-        return self._space.bind(node, Tag(Kind.ExtensionObject, stream=True))
+        return self._space.bind(node, tag(Kind.ExtensionObject, stream=True))
 
-    def _shaft_block(self, update: Update) -> ua.ExtensionObject:
-        shaft = update.results.shaft
+    def _shaft_block(self, samples: _Samples) -> ua.ExtensionObject:
+        shaft = samples.update.results.shaft
         columns = _arrays(OF_SHAFT_SAMPLE, replace(shaft, angle=shaft.angle % tau)) if shaft else ()
-        return self._block("ShaftBlock", update, ENCODER, shaft, *columns)
+        return self._block("ShaftBlock", samples.update, ENCODER, shaft, *columns)
 
-    def _motion_block(
-        self, update: Update, motions: Callable[[], Motion | None], row: int
-    ) -> ua.ExtensionObject:
-        shaft, motion, columns = update.results.shaft, motions(), []
+    def _motion_block(self, slide: int, samples: _Samples) -> ua.ExtensionObject:
+        shaft, motion, columns = samples.update.results.shaft, samples.motion, []
         if shaft and motion:
             scale = np.where(shaft.status, np.nan, 1e3)
             columns = [
-                column[row] * scale for column in (motion.position, motion.velocity, motion.acceleration)
+                column[slide - 1] * scale
+                for column in (motion.position, motion.velocity, motion.acceleration)
             ]
-        return self._block("MotionBlock", update, ENCODER, shaft, *columns)
+        return self._block("MotionBlock", samples.update, ENCODER, shaft, *columns)
 
-    def _measurement_block(self, update: Update, slide: int, track: SlideTrack | None) -> ua.ExtensionObject:
-        columns = _arrays(OF_SENSOR_SAMPLE, track) if track else ()
-        return self._block("MeasurementBlock", update, Channel.sensor(slide), track, *columns)
+    def _measurement_block(self, slide: int, samples: _Samples) -> ua.ExtensionObject:
+        columns = _arrays(OF_SENSOR_SAMPLE, track) if (track := samples.slides.get(slide)) else ()
+        return self._block("MeasurementBlock", samples.update, Channel.sensor(slide), track, *columns)
 
-    def _force_block(self, update: Update, slide: int, track: ForceTrack | None) -> ua.ExtensionObject:
-        columns = _arrays(OF_FORCE_SAMPLE, track) if track else ()
-        return self._block("ForceBlock", update, Channel.force(slide), track, *columns)
+    def _force_block(self, slide: int, samples: _Samples) -> ua.ExtensionObject:
+        columns = _arrays(OF_FORCE_SAMPLE, track) if (track := samples.forces.get(slide)) else ()
+        return self._block("ForceBlock", samples.update, Channel.force(slide), track, *columns)
 
     def _block(
         self,
@@ -183,4 +198,4 @@ class Streams:
             struct.pack("<Bi", _DOUBLES, array.size) + array.astype("<f8", copy=False).tobytes()
             for array in arrays
         ]
-        return ua.ExtensionObject(self._space.id(f"Types/{name}/Binary"), b"".join(parts))
+        return ua.ExtensionObject(self._encodings[name], b"".join(parts))

@@ -6,7 +6,7 @@ import struct
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from asyncua import ua
 from asyncua.ua.ua_binary import pack_uatype_array
@@ -21,13 +21,10 @@ from twin.gateway.opcua.stack._tag import Tag, with_overflow, with_timestamps
 _NUMBERS = {
     kind for kind in ua.VariantType if ua.VariantType.SByte.value <= kind.value <= ua.VariantType.Double.value
 }
-_REPORTING = ua.MonitoringMode.Reporting
-
-
-class _Queued(NamedTuple):
-    status: int
-    value: Any
-    time: float
+# Looked up once, since an enumeration's members are slow to reach and these are needed for every value.
+_REPORTING, _BOTH = ua.MonitoringMode.Reporting, ua.TimestampsToReturn.Both
+_ON_STATUS, _ON_TIME = ua.DataChangeTrigger.Status, ua.DataChangeTrigger.StatusValueTimestamp
+_HANDLE = struct.Struct("<I")
 
 
 class Item:
@@ -72,8 +69,10 @@ class Item:
 
     def take(self, room: int, most: int) -> tuple[list[bytes], int]:
         """Up to `most` notifications, and the room that is left. One is taken whatever its size."""
-        queue, handle, taken = self.queue, struct.pack("<I", self.handle), list[bytes]()
-        shortened = isinstance(self, DataItem) and self.timestamps != ua.TimestampsToReturn.Both
+        queue, handle, taken = self.queue, _HANDLE.pack(self.handle), []
+        shortened = self.timestamps != _BOTH and isinstance(self, DataItem)
+        if len(queue) == 1 and self.mode == _REPORTING and not (shortened or self._triggered):
+            return [handle + (only := queue.pop())], room - len(only) - 4  # by far the commonest case
         for _ in range(min(most, len(queue), most if self.mode == _REPORTING else self._triggered)):
             if (room := room - len(queue[0]) - 4) < 0 and taken:
                 break
@@ -97,7 +96,8 @@ class DataItem(Item):
         super().__init__(attribute, wake)
         self._tag, self._part = tag, part
         self._trigger, self._deadband = ua.DataChangeTrigger.StatusValue, 0.0
-        self._last: _Queued | None = None  # a deadband counts from it
+        self._last: tuple[int, Any, float] | None = None
+        """The status, value and time last queued. A deadband counts from them."""
         self._sampled, self._loop = -math.inf, asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
 
@@ -124,10 +124,10 @@ class DataItem(Item):
         super().set_mode(mode)
         if was_off and mode != ua.MonitoringMode.Disabled:
             self._last = None
-            self._tag.watchers.append(self._changed)
+            self._tag.watch(self._changed)
             self._sample()
         elif not was_off and mode == ua.MonitoringMode.Disabled:
-            self._tag.watchers.remove(self._changed)
+            self._tag.unwatch(self._changed)
             self._stop_timer()
 
     def _stop_timer(self) -> None:
@@ -167,22 +167,22 @@ class DataItem(Item):
         if self.interval:
             self._stop_timer()
             self._sampled = self._loop.time()
-        if last and tag.status == last.status and (tag.status or not self._differs(tag, last)):
+        if last and tag.status == last[0] and (tag.status or not self._differs(tag, last[1], last[2])):
             return
         self.queue.append(tag.encoded())
-        self._last = _Queued(tag.status, tag.value, tag.time)
+        self._last = tag.status, tag.value, tag.time
         if len(self.queue) > self.size:
             self._make_room()
         self._announce()
 
-    def _differs(self, tag: Tag, last: _Queued) -> bool:
-        if self._trigger == ua.DataChangeTrigger.Status:
+    def _differs(self, tag: Tag, value: Any, since: float) -> bool:
+        if self._trigger == _ON_STATUS:
             return False
         if self._deadband:
-            return not math.fabs(tag.value - last.value) <= self._deadband
-        if self._trigger == ua.DataChangeTrigger.StatusValueTimestamp and tag.time != last.time:
+            return not math.fabs(tag.value - value) <= self._deadband
+        if self._trigger == _ON_TIME and tag.time != since:
             return True
-        return tag.stream or bool(tag.value != last.value)
+        return tag.stream or bool(tag.value != value)
 
     def _make_room(self) -> None:
         del self.queue[0 if self._discard_oldest else -2]

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from asyncua import ua
 
+from twin.gateway.opcua.stack import _messages
 from twin.gateway.opcua.stack._requests import Clock, Codes, Request
 
 _SPARE_REQUESTS = 10  # that may wait, beyond one for each subscription
@@ -21,7 +22,7 @@ class Publishing(Protocol):
     priority: int
     kept_bytes: int
 
-    def publish(self, room: int) -> ua.PublishResult: ...
+    def publish(self, room: int) -> tuple[bytes, bool]: ...
 
     def acknowledge(self, sequence: int) -> bool: ...
 
@@ -36,16 +37,16 @@ class Publisher:
     def __init__(self, writable: Callable[[], bool], most_bytes: int) -> None:
         self._writable, self._most_bytes = writable, most_bytes
         self.subscriptions: dict[int, Publishing] = {}
-        self._requests: deque[tuple[Request, list[ua.StatusCode]]] = deque()
+        self._requests: deque[tuple[Request, list[int]]] = deque()
         self._ready: dict[Publishing, None] = {}
-        self._notices: deque[ua.PublishResult] = deque(maxlen=_MOST_NOTICES)
+        self._notices: deque[bytes] = deque(maxlen=_MOST_NOTICES)
 
     @property
     def has_requests(self) -> bool:
         return bool(self._requests)
 
     def take(self, request: Request, acknowledgements: list[ua.SubscriptionAcknowledgement]) -> None:
-        results = [ua.StatusCode(self._acknowledge(each)) for each in acknowledgements]
+        results = [self._acknowledge(each) for each in acknowledgements]
         for subscription in self.subscriptions.values():
             subscription.touch()
         self._requests.append((request, results))
@@ -58,7 +59,7 @@ class Publisher:
         self._ready[subscription] = None
         self._answer()
 
-    def remove(self, subscription: Publishing, notice: ua.PublishResult | None) -> None:
+    def remove(self, subscription: Publishing, notice: bytes | None) -> None:
         """`notice` tells the client why, now or when it next asks."""
         del self.subscriptions[subscription.id]
         self._ready.pop(subscription, None)
@@ -96,19 +97,18 @@ class Publisher:
         while self._requests and (self._notices or self._ready) and self._writable():
             request, results = self._requests.popleft()
             result = self._notices.popleft() if self._notices else self._next_message(request)
-            result.Results = results
-            request.answer(ua.PublishResponse(Parameters=result))
+            request.answer_encoded(_messages.PUBLISH, result + _messages.acknowledged(results))
         if not self.subscriptions and not self._notices:
             self.fail_requests(Codes.BadNoSubscription)
 
-    def _next_message(self, request: Request) -> ua.PublishResult:
+    def _next_message(self, request: Request) -> bytes:
         own = self.subscriptions.values()
         while sum(each.kept_bytes for each in own) > _KEPT_MESSAGES * self._most_bytes:
             max(own, key=lambda each: each.kept_bytes).forget_oldest()
         # Of equal priorities, the one that has waited longest.
         subscription = max(self._ready, key=lambda each: each.priority)
         del self._ready[subscription]
-        result = subscription.publish(min(request.most_bytes - _HEADROOM, self._most_bytes // 2))
-        if result.MoreNotifications:
+        result, more = subscription.publish(min(request.most_bytes - _HEADROOM, self._most_bytes // 2))
+        if more:
             self._ready[subscription] = None
         return result

@@ -11,6 +11,8 @@ from typing import Any, Generic, NoReturn, Protocol, TypeVar
 from asyncua import ua
 from asyncua.ua.ua_binary import struct_to_binary
 
+from twin.gateway.opcua.stack import _messages
+
 Codes = ua.StatusCodes
 Operation = TypeVar("Operation")
 Result = TypeVar("Result")
@@ -50,7 +52,15 @@ class Request:
         body = struct_to_binary(response)
         if results is not None:
             body = b"".join([body[:-8], struct.pack("<i", len(results)), *results, body[-4:]])
-        if len(body) > self.most_bytes and not isinstance(response, ua.ServiceFault):
+        self._send(body, fault=isinstance(response, ua.ServiceFault))
+
+    def answer_encoded(self, kind: int, body: bytes) -> None:
+        """`body` is all that follows the header in a response of this kind."""
+        if not self.answered:
+            self._send(_messages.response(kind, self.handle, body))
+
+    def _send(self, body: bytes, *, fault: bool = False) -> None:
+        if len(body) > self.most_bytes and not fault:
             self.fail(Codes.BadResponseTooLarge)
             return
         self.answered = True

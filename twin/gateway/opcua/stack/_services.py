@@ -10,7 +10,7 @@ from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import from_binary, nodeid_from_binary, struct_from_binary
 
 from twin.gateway.access import Audit, Refusal, Refused
-from twin.gateway.opcua.stack import _attributes, _browsing
+from twin.gateway.opcua.stack import _attributes, _browsing, _messages
 from twin.gateway.opcua.stack._channels import Channel
 from twin.gateway.opcua.stack._history import OpenHistory, read_history
 from twin.gateway.opcua.stack._methods import MOST_CALLS, Methods
@@ -272,8 +272,9 @@ class Services:
         acknowledgements = asked.wanted.SubscriptionAcknowledgements
         asked.session.publisher.take(asked.request, acknowledgements and operations(acknowledgements))
 
-    async def _republish(self, asked: _Asked) -> Any:
-        return self._own(asked).republish(asked.wanted.RetransmitSequenceNumber)
+    async def _republish(self, asked: _Asked) -> None:
+        message = self._own(asked).republish(asked.wanted.RetransmitSequenceNumber)
+        asked.request.answer_encoded(_messages.REPUBLISH, message)
 
     async def _create_items(self, asked: _Asked) -> list[ua.MonitoredItemCreateResult]:
         subscription = self._own(asked)

@@ -4,7 +4,6 @@ import asyncio
 import itertools
 import math
 import secrets
-import struct
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 from asyncua import ua
 
 from twin.gateway.access import Refusal, Refused
+from twin.gateway.opcua.stack import _messages
 from twin.gateway.opcua.stack._items import DataItem, EventItem, Item
 from twin.gateway.opcua.stack._requests import Clock, Codes, refuse, report_failure
 from twin.gateway.opcua.stack._sessions import Session
@@ -40,7 +40,7 @@ class Subscription:
         self.event_items: dict[int, EventItem] = {}
         self._item_ids = itertools.count(1)
         self._waiting: dict[Item, None] = {}
-        self._kept: dict[int, tuple[ua.NotificationMessage, int]] = {}
+        self._kept: dict[int, bytes] = {}
         self.kept_bytes, self._sequence = 0, 1
         self.heard, self._enabled = Clock.now(), False
         self._loop = asyncio.get_running_loop()
@@ -77,7 +77,7 @@ class Subscription:
         self._most_per_publish = wanted.MaxNotificationsPerPublish
         self._keep_alive = keep_alive * interval / 1000
         self._lifetime: float = result.RevisedLifetimeCount * interval / 1000
-        self._origin = self._loop.time()
+        self._origin = self._spoke = self._loop.time()
         self._speak_by = self._origin + interval / 1000
         self._stop_timer()
         self._set_timer(self._speak_by)
@@ -115,28 +115,28 @@ class Subscription:
         if first:
             self._schedule()
 
-    def publish(self, room: int) -> ua.PublishResult:
-        """The next message, of `room` bytes at most: notifications, or else a keep-alive."""
-        message = ua.NotificationMessage(self._sequence, NotificationData=self._notifications(room))
-        if message.NotificationData:
-            size = sum(len(data.Body) for data in message.NotificationData)
-            self._kept[self._sequence], self.kept_bytes = (message, size), self.kept_bytes + size
+    def publish(self, room: int) -> tuple[bytes, bool]:
+        """Notifications of `room` bytes at most, or else a keep-alive; and whether more are waiting."""
+        message = _messages.notification_message(self._sequence, data := self._notifications(room))
+        if data:
+            self._kept[self._sequence], self.kept_bytes = message, self.kept_bytes + len(message)
             self._sequence = self._sequence % (2**32 - 1) + 1
             if len(self._kept) > _MOST_UNACKNOWLEDGED:
                 self.forget_oldest()
         self._offered = self._has_news
-        self._speak_by = self._loop.time() + self._keep_alive
+        self._spoke = self._loop.time()
+        self._speak_by = self._spoke + self._keep_alive
         self._stop_timer()
         self._set_timer(self._speak_by)
-        return ua.PublishResult(self.id, self.available, self._offered, message)
+        return _messages.publish_result(self.id, self.available, self._offered, message), self._offered
 
-    def republish(self, sequence: int) -> ua.NotificationMessage:
-        return (self._kept.get(sequence) or refuse(Codes.BadMessageNotAvailable))[0]
+    def republish(self, sequence: int) -> bytes:
+        return self._kept.get(sequence) or refuse(Codes.BadMessageNotAvailable)
 
     def acknowledge(self, sequence: int) -> bool:
-        message, size = self._kept.pop(sequence, (None, 0))
-        self.kept_bytes -= size
-        return message is not None
+        message = self._kept.pop(sequence, b"")
+        self.kept_bytes -= len(message)
+        return bool(message)
 
     def forget_oldest(self) -> None:
         self.acknowledge(next(iter(self._kept)))
@@ -166,9 +166,8 @@ class Subscription:
         if not self.orphan:
             self.orphan, result = True, None
             if notice is not None:
-                change = ua.StatusChangeNotification(ua.StatusCode(notice))
-                message = ua.NotificationMessage(self._sequence, NotificationData=[change])
-                result = ua.PublishResult(self.id, NotificationMessage=message)
+                message = _messages.notification_message(self._sequence, [_messages.status_change(notice)])
+                result = _messages.publish_result(self.id, (), False, message)
             self.session.publisher.remove(self, result)
 
     @property
@@ -176,7 +175,10 @@ class Subscription:
         return self._enabled and bool(self._waiting)
 
     def _next_cycle(self) -> float:
+        """The fastest interval is below what a timer can keep to, and is only the least between messages."""
         period = self.interval / 1000
+        if self.interval == _FASTEST:
+            return self._spoke + period
         return self._origin + period * (math.floor((self._loop.time() - self._origin) / period) + 1)
 
     def _schedule(self) -> None:
@@ -206,7 +208,7 @@ class Subscription:
             self._offered = False
             self._set_timer(self._loop.time() + 1.0)
 
-    def _notifications(self, room: int) -> list[ua.ExtensionObject]:
+    def _notifications(self, room: int) -> list[bytes]:
         count = self._most_per_publish or sys.maxsize
         values: list[bytes] = []
         events: list[bytes] = []
@@ -218,14 +220,8 @@ class Subscription:
                 count -= len(taken)
             if not item.reports:
                 del self._waiting[item]
-        return [
-            ua.ExtensionObject(ua.NodeId(kind), b"".join([struct.pack("<i", len(taken)), *taken, ending]))
-            for kind, taken, ending in (
-                (ua.ObjectIds.DataChangeNotification_Encoding_DefaultBinary, values, b"\0\0\0\0"),
-                (ua.ObjectIds.EventNotificationList_Encoding_DefaultBinary, events, b""),
-            )
-            if taken
-        ]
+        kinds = (_messages.data_changes, values), (_messages.event_list, events)
+        return [encode(taken) for encode, taken in kinds if taken]
 
 
 class Subscriptions:

@@ -4,23 +4,27 @@ import math
 import struct
 import time
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 from asyncua import ua
 from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import struct_from_binary, variant_to_binary
 
+from twin.gateway.opcua.stack._messages import ticks
 from twin.gateway.opcua.stack._ranges import Range, part_of
 
 GOOD = 0
 _TAIL = struct.Struct("<Iqq")
-_DOUBLE = struct.Struct("<Bd")
+_DOUBLE = struct.Struct("<BBdIqq")
+_KIND = ua.VariantType
+_DOUBLES = _KIND.Double
+_WHOLE_NUMBERS = {
+    kind: partial(struct.Struct(f"<B{code}").pack, kind.value)
+    for kind, code in {_KIND.Boolean: "?", _KIND.UInt16: "H", _KIND.UInt32: "I", _KIND.UInt64: "Q"}.items()
+}
 _Stamps = ua.TimestampsToReturn
-
-
-def ticks(unix_time: float) -> int:
-    """An OPC UA DateTime, to the microsecond: a float holds little more."""
-    return 10 * round(unix_time * 1e6) + 116_444_736_000_000_000
+News = TypeVar("News")
 
 
 class Tag:
@@ -53,16 +57,27 @@ class Tag:
         if self._encoded is None:
             if callable(self.value):
                 self.value = self.value()
-            if self.value is None:
-                variant = b"\0"
-            elif self.kind is ua.VariantType.Double:
-                variant = _DOUBLE.pack(11, self.value)
+            value, now = self.value, time.time()
+            since = ticks(self.time if math.isfinite(self.time) else now)  # an absent device has no time
+            if self.kind is _DOUBLES and value is not None:
+                self._encoded = _DOUBLE.pack(0x0F, 11, value, self.status, since, ticks(now))
             else:
-                variant = variant_to_binary(ua.Variant(self.value, self.kind) if self.kind else self.value)
-            now = time.time()
-            since = self.time if math.isfinite(self.time) else now  # a device that is absent has no time
-            self._encoded = b"\x0f" + variant + _TAIL.pack(self.status, ticks(since), ticks(now))
+                self._encoded = b"\x0f" + self._variant() + _TAIL.pack(self.status, since, ticks(now))
         return self._encoded
+
+    def _variant(self) -> bytes:
+        value, kind = self.value, self.kind
+        if value is None:
+            return b"\0"
+        if kind in _WHOLE_NUMBERS and isinstance(value, int):
+            return _WHOLE_NUMBERS[kind](value)
+        return bytes(variant_to_binary(ua.Variant(value, kind) if kind else value))
+
+    def watch(self, watcher: Callable[[], None]) -> None:
+        self.watchers.append(watcher)
+
+    def unwatch(self, watcher: Callable[[], None]) -> None:
+        self.watchers.remove(watcher)
 
     def data_value(self, *_: object) -> ua.DataValue:
         value: ua.DataValue = struct_from_binary(ua.DataValue, Buffer(self.encoded()))
@@ -93,6 +108,59 @@ class Computed(Tag):
 
     def refresh(self) -> None:
         self.set(self._compute(), time.time())
+
+
+class Feed(Generic[News]):
+    """The latest of what many variables are derived from. It costs only as much as is watched or read."""
+
+    latest: News
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.watched: dict[Tag, None] = {}
+
+    def show(self, news: News) -> None:
+        self.latest, self.count = news, self.count + 1
+        for tag in self.watched:
+            tag.refresh()
+
+
+class Derived(Tag, Generic[News]):
+    """`derive` gives its value, time and status from its feed's latest."""
+
+    __slots__ = ("_derive", "_feed", "_seen")
+
+    def __init__(
+        self,
+        feed: Feed[News],
+        derive: Callable[[News], tuple[Any, float, int]],
+        kind: ua.VariantType,
+        *,
+        span: float | None = None,
+        stream: bool = False,
+    ) -> None:
+        super().__init__(kind, span=span, stream=stream)
+        self._feed, self._derive, self._seen = feed, derive, 0
+
+    def refresh(self) -> None:
+        if self._seen != (feed := self._feed).count:
+            value, since, status = self._derive(feed.latest)
+            self._seen = feed.count
+            self.set(value, since, status)
+
+    def watch(self, watcher: Callable[[], None]) -> None:
+        self.refresh()
+        super().watch(watcher)
+        self._feed.watched[self] = None
+
+    def unwatch(self, watcher: Callable[[], None]) -> None:
+        super().unwatch(watcher)
+        if not self.watchers:
+            del self._feed.watched[self]
+
+    def data_value(self, *_: object) -> ua.DataValue:
+        self.refresh()
+        return super().data_value()
 
 
 def constant(value: ua.Variant | None, since: float, status: int = GOOD) -> Tag:
