@@ -1,86 +1,163 @@
-"""What one node-opcua client is delivered on loopback, by our server and by two others."""
+"""What one node-opcua client is delivered on loopback: by a real `hypotwin run`, and by two bare servers.
+
+Each is asked to change the same number of variables 100 times a second. They take turns.
+"""
 
 import json
 import subprocess
 import sys
-from contextlib import contextmanager
+import tempfile
+from contextlib import ExitStack, contextmanager
+from math import ceil, inf
 from pathlib import Path
-from statistics import median
 
-from tests.running import free_port
+from tests.benchmarks.figures import Figure, over_runs
+from tests.running import Running, free_port, wait_for
 
 NODE = Path(__file__).parents[1] / "twin/opcua/node"
-SCALARS = (
-    "Position",
-    "Velocity",
-    "Acceleration",
-    "Engaged",
-    "MeasuredPosition",
-    "Deviation",
-    "Limit",
-    "Counters.Strokes",
-)
-NODES = {
-    "scalars": [f"ns=2;s=demo.Slide{n}.{name}" for n in range(1, 5) for name in SCALARS],
-    "blocks": [f"ns=2;s=demo.Slide{n}.Measurements" for n in range(1, 5)],
-}
+ROUNDS = 100
+LADDER = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536)  # variables
+HELD_SHARE, HELD_DELAY = 0.95, 100  # of the changes offered; ms at p99, so that no backlog is growing
+# With so long a stroke a slide hardly rests, so these values change with nearly every update.
+PRESS = """
+name = "{name}"
+[mechanism]
+type = "spherical-hypocycloid"
+fixed_teeth = 96
+satellite_teeth = 24
+fixed_radius = "400 mm"
+stroke = "193.6 mm"
+satellites = {satellites}
+points_per_satellite = {points}
+"""
+OF_A_SLIDE = ("Position", "Velocity", "Acceleration", "MeasuredPosition", "Deviation")
+SCENARIO = 'speed = "15 rpm"'  # 60 strokes a minute of each slide
+OURS, NODE_OPCUA, ASYNCUA = "hypotwin run", "node-opcua", "asyncua loop"
 
 
 @contextmanager
-def serving(kind, rounds):
-    port = free_port()
-    program = (
-        ["node", NODE / "serve.js"]
-        if kind == "node"
-        else [sys.executable, "-m", "tests.benchmarks.servers", kind]
-    )
-    with subprocess.Popen([*program, str(port), str(rounds)], stdout=subprocess.PIPE, text=True) as server:
+def program(*command):
+    """Gives a function that sends it a line of JSON, and waits for its answer."""
+    with subprocess.Popen(
+        map(str, command), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as child:
+
+        def ask(question):
+            print(json.dumps(question), file=child.stdin, flush=True)
+            answer = next((line for line in child.stdout if line.startswith("ANSWER ")), None)
+            assert answer, f"{command} has ended"
+            return json.loads(answer.removeprefix("ANSWER "))
+
         try:
-            assert any(line.startswith("READY") for line in server.stdout)
-            yield f"opc.tcp://127.0.0.1:{port}"
+            yield ask
         finally:
-            server.kill()
+            child.kill()
 
 
-def delivered(kind, rounds, interval=10):
-    names = NODES.get(kind, [f"ns=1;s=v{n}" for n in range(32)])
-    with serving(kind, rounds) as url:
-        output = subprocess.run(
-            ["node", NODE / "listen.js", url, "5", str(interval), *names],
-            capture_output=True,
-            text=True,
-            timeout=120,
-            check=True,
-        )
-    return json.loads(output.stdout.split("RESULT ")[1])
+def bare(programs, *command):
+    """A server that is started once, and changes nothing between its turns."""
+    port = free_port()
+    change = programs.enter_context(program(*command, port, LADDER[-1], ROUNDS))
+    change(0)
+
+    @contextmanager
+    def serving(variables):
+        change(variables)
+        yield f"opc.tcp://127.0.0.1:{port}", [f"ns=1;s=v{n}" for n in range(variables)]
+        change(0)
+
+    return serving
 
 
-def most(kind, offered):
-    """The best of several offered rates, since a server that is flooded delivers less."""
-    return max(
-        (result["rate"] for rounds in offered if not (result := delivered(kind, rounds))["gaps"]), default=0
-    )
-
-
-def run():
-    tutorial, node, ours = (
-        most("tutorial", (200, 10_000)),
-        most("node", (1000, 10_000)),
-        most("scalars", (2000, 10_000)),
-    )
-    blocks = most("blocks", (100, 400))
-    trials = [[delivered(kind, 100, interval=1)["p99"] for kind in ("tutorial", "scalars")] for _ in range(5)]
-    slow, quick = map(median, zip(*trials, strict=True))
-    return [
-        ("Scalar updates a second: tutorial, node-opcua, ours", f"{tutorial:,.0f}, {node:,.0f}, {ours:,.0f}"),
-        ("  times the tutorial (3)", f"{ours / tutorial:.1f}"),
-        ("  times node-opcua (1)", f"{ours / node:.2f}"),
-        (
-            "Samples a second in blocks, none lost: times the tutorial (100)",
-            f"{blocks / tutorial:.0f} ({blocks:,.0f})",
-        ),
-        (
-            "Sample to notification, p99, at 3,200 a second: of the tutorial's (0.5)",
-            f"{quick / slow:.2f} ({quick:.1f} ms, {slow:.1f} ms)",
-        ),
+@contextmanager
+def twin(variables):
+    """Simulated presses of 8 or 16 slides, enough for that many variables. Only `publish_rate` is set."""
+    slides, satellites, points = (8, 8, 1) if variables <= 8 * len(OF_A_SLIDE) else (16, 4, 4)
+    names = [f"press{n}" for n in range(ceil(variables / (slides * len(OF_A_SLIDE))))]
+    nodes = [f"{names[0]}.Heartbeat"]
+    nodes += [
+        f"{name}.Slide{n}.{value}" for name in names for n in range(1, slides + 1) for value in OF_A_SLIDE
     ]
+    sensors = "".join(f"[[sensor]]\nslide = {n}\n" for n in range(1, slides + 1))
+    with tempfile.TemporaryDirectory() as folder:
+        (site := Path(folder, "site.toml")).write_text(f'publish_rate = "{ROUNDS} Hz"')
+        (scenario := Path(folder, "scenario.toml")).write_text(SCENARIO)
+        files = [Path(folder, f"{name}.toml") for name in names]
+        for file in files:
+            file.write_text(PRESS.format(name=file.stem, satellites=satellites, points=points) + sensors)
+        with Running(Path(folder), *files, "--simulate", "--site", site, "--scenario", scenario) as running:
+            wait_for(lambda: running.metric("hypotwin_shaft_angle_known") == len(names))
+            yield running.opcua, [f"ns=2;s={node}" for node in nodes[:variables]]
+
+
+def delivered(listen, serving, variables, interval, seconds):
+    with serving(variables) as (url, nodes):
+        return listen({"url": url, "nodes": nodes, "interval": interval, "settle": 1, "seconds": seconds})
+
+
+def holds(result, variables):
+    return result["rate"] >= HELD_SHARE * variables * ROUNDS and result["handed_over"][1] <= HELD_DELAY
+
+
+def highest(works, rung):
+    """The rung that is held while the next is not, sought from this one. -1 if none is held."""
+    if works(rung):
+        while rung + 1 < len(LADDER) and works(rung + 1):
+            rung += 1
+        return rung
+    return next((lower for lower in reversed(range(rung)) if works(lower)), -1)
+
+
+def delays(listen, servers):
+    results = {name: delivered(listen, serving, LADDER[0], 1, 8) for name, serving in servers.items()}
+    for name, result in results.items():
+        yield (
+            Figure(f"Of 3,200 changes a second, delivered: {name}", ",.0f", HELD_SHARE * 3200),
+            result["rate"],
+        )
+        for label, delay in zip(("median", "p99"), result["handed_over"], strict=True):
+            yield Figure(f"  hand-over to notification, {label}, ms: {name}", ".2f"), delay
+    p99 = {name: result["handed_over"][1] for name, result in results.items()}
+    yield Figure("Our p99 over node-opcua's", ".2f", at_most=1), p99[OURS] / p99[NODE_OPCUA]
+    yield Figure("Our p99 over the asyncua loop's", ".2f", at_most=0.5), p99[OURS] / p99[ASYNCUA]
+    for label, delay in zip(("median", "p99"), results[OURS]["source"], strict=True):
+        yield Figure(f"Sample to notification, {label}, ms: {OURS}"), delay
+
+
+def rates(listen, servers, rungs):
+    """`rungs` says where each server's search begins, and is left where it ended."""
+    held = {}
+    for name, serving in servers.items():
+        rung = highest(
+            lambda rung, serving=serving: holds(
+                delivered(listen, serving, LADDER[rung], 10, 2), LADDER[rung]
+            ),
+            rungs[name],
+        )
+        rungs[name], held[name] = max(rung, 0), LADDER[rung] * ROUNDS if rung >= 0 else 0
+        yield Figure(f"Highest rung held, changes a second: {name}", ",.0f"), held[name]
+    for name, target in ((NODE_OPCUA, 1), (ASYNCUA, 3)):
+        yield (
+            Figure(f"Our rung over that of: {name}", ".2f", target),
+            held[OURS] / held[name] if held[name] else inf,
+        )
+
+
+@contextmanager
+def contestants():
+    """The client and the servers, warmed up, since Node compiles its code as it runs."""
+    with ExitStack() as programs:
+        listen = programs.enter_context(program("node", NODE / "listen.js"))
+        servers = {
+            OURS: twin,
+            NODE_OPCUA: bare(programs, "node", NODE / "serve.js"),
+            ASYNCUA: bare(programs, sys.executable, "-m", "tests.benchmarks.servers"),
+        }
+        delivered(listen, servers[NODE_OPCUA], 128, 1, 4)
+        yield listen, servers
+
+
+def run(runs):
+    with contestants() as (listen, servers):
+        rungs = dict.fromkeys(servers, LADDER.index(192))
+        return over_runs(lambda _: [*delays(listen, servers), *rates(listen, servers, rungs)], runs)

@@ -7,18 +7,23 @@ import subprocess
 import sys
 import tempfile
 import time
-from statistics import median
+from math import inf
 
 import psutil
 from asyncua import ua
 
+from tests.benchmarks.figures import Figure, over_runs
 from tests.benchmarks.release_tree import ROOT, released_tree
 from tests.running import free_port
 from tests.twin.opcua.wire import Wire
 
 HEARTBEAT = ua.NodeId("demo.Heartbeat", 2)
-ROUNDS = 5
-MOMENTS = ("Start to a served read", "Start to a Good value", "A killed gateway to a Good value")
+MOMENTS = {
+    "Start to a served read": 0.5,
+    "Start to a Good value": inf,
+    "A killed gateway to a Good value": inf,
+}
+"""With the target for each, as a share of the release's time."""
 
 
 async def seconds_to_reads(url, since):
@@ -69,13 +74,14 @@ def timed(tree):
                 os.killpg(twin.pid, signal.SIGKILL)
 
 
-def run():
+def compared(release):
+    for (moment, target), before, now in zip(MOMENTS.items(), timed(release), timed(ROOT), strict=True):
+        yield Figure(f"{moment}, s", ".2f"), now
+        yield Figure(f"{moment}, s: the release", ".2f"), before
+        yield Figure(f"{moment}: share of the release's", ".2f", at_most=target), now / before
+
+
+def run(runs):
     with released_tree() as release:
-        # The first round compiles, and fills the caches.
-        rounds = [(timed(release), timed(ROOT)) for _ in range(ROUNDS + 1)][1:]
-    for number, moment in enumerate(MOMENTS):
-        before, now = (median(times[tree][number] for times in rounds) for tree in (0, 1))
-        yield (
-            f"{moment}, median of {ROUNDS}",
-            f"{now:.2f} s; release {before:.2f} s; ratio {now / before:.2f}",
-        )
+        list(compared(release))  # compiles, and fills the caches
+        return over_runs(lambda _: compared(release), runs)

@@ -1,89 +1,45 @@
-"""`python -m tests.benchmarks.servers KIND PORT ROUNDS_PER_SECOND`: a server that changes 32 variables."""
+"""`python -m tests.benchmarks.servers PORT VARIABLES ROUNDS_PER_SECOND`: asyncua's `write_value` in a loop.
+
+It is used as tests/twin/opcua/node/serve.js is.
+"""
 
 import asyncio
 import gc
 import logging
 import sys
 import time
-from dataclasses import replace
-from pathlib import Path
 
 from asyncua import Server, ua
 
-from drivers import now
-from tests.twin.core.signals import demo_samples, demo_with, steady
-from twin.core import Batch, Core
-from twin.gateway._hub import Hub
-from twin.gateway.link import Served, Setup
-from twin.gateway.opcua import serve
-from twin.messages import Health, Update
-from twin.settings import Site
 
-
-async def rounds(rate):
-    print("READY", flush=True)
-    number, due = 0, now()
-    while True:
-        yield (number := number + 1)
-        due = max(due + 1 / rate, now() - 0.02)
-        await asyncio.sleep(max(due - now(), 0))
-
-
-async def tutorial(port, rate):
-    """As asyncua's own example has it: `write_value` in a loop."""
+async def serve(port, most, rate):
     server = Server()
     await server.init()
     server.set_endpoint(f"opc.tcp://127.0.0.1:{port}")
-    variables = [
-        await server.nodes.objects.add_variable(ua.NodeId(f"v{n}", 1), f"v{n}", 0.0) for n in range(32)
-    ]
+    variables, changing = [], []
+    for n in range(most):
+        if n % 32 == 0:  # a large folder is slow to fill
+            folder = await server.nodes.objects.add_folder(1, f"f{n}")
+        variables.append(await folder.add_variable(ua.NodeId(f"v{n}", 1), f"v{n}", 0.0))
+
+    async def change():
+        due = time.monotonic()
+        while True:
+            value = time.time() * 1e3
+            for variable in changing:
+                await variable.write_value(value)
+            due = max(due + 1 / rate, time.monotonic() - 0.02)
+            await asyncio.sleep(max(due - time.monotonic(), 0))
+
     async with server:
-        async for number in rounds(rate):
-            for variable in variables:
-                await variable.write_value(float(number))
-
-
-async def ours(port, rate, samples):
-    """The whole address space takes each update, as in the gateway; `samples` is the size of its blocks."""
-    press = demo_with()
-    core = Core(press)
-    results = core.feed(Batch(demo_samples(steady(120), (samples + 36) / 2000)))
-    results, first = replace(results, strokes=[]), core.snapshot()
-    snapshots = [
-        replace(
-            first,
-            slides=tuple(
-                replace(
-                    s,
-                    position=n,
-                    velocity=n,
-                    acceleration=n,
-                    engaged=n > 1,
-                    measured=n,
-                    deviation=n,
-                    limit=n,
-                    counters=replace(s.counters, strokes=n),
-                )
-                for s in first.slides
-            ),
-        )
-        for n in (1, 2)
-    ]
-    hub = Hub(Setup(Site(data_dir=Path(), opcua={"port": port}), (Served(press, True, None),)), print)
-    async with serve(hub):
         gc.freeze()
-        async for number in rounds(rate):
-            counts, offset = dict.fromkeys(press.channels, number * samples), time.time() - first.shaft.time
-            hub.receive(
-                Update(
-                    "demo", number, now(), offset, snapshots[number % 2], results, counts, (), Health(), ()
-                )
-            )
+        rounds = asyncio.create_task(change())
+        while count := await asyncio.to_thread(sys.stdin.readline):
+            changing = variables[: int(count)]
+            print("ANSWER null", flush=True)
+        rounds.cancel()
 
 
 if __name__ == "__main__":
     logging.disable()
-    kind, port, rate = sys.argv[1], int(sys.argv[2]), float(sys.argv[3])
-    asyncio.run(
-        tutorial(port, rate) if kind == "tutorial" else ours(port, rate, 2000 if kind == "blocks" else 40)
-    )
+    asyncio.run(serve(*map(int, sys.argv[1:])))
