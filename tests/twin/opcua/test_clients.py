@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import time
 import weakref
 from dataclasses import replace
 
@@ -169,6 +170,20 @@ async def test_a_message_lost_with_its_cable_is_republished_on_the_new_channel(s
     assert await outcome(session.read()) in ("closed", "BadTimeout")
     assert await again.values() == [1.0]
     assert await again.ask("Republish", number, lost.SequenceNumber) == lost
+
+
+@pytest.mark.parametrize(("asked", "interval"), [(0, 0.001), (10, 0.01)])
+async def test_messages_come_no_faster_than_their_interval_and_lose_nothing(server, asked, interval):
+    session = await server.session()
+    began = time.time()
+    await session.monitor(await session.subscribe(asked, keep_alive=60_000), NUMBER)
+    while not (await session.publish()).NotificationMessage.NotificationData:
+        pass
+    for number in range(1, 21):
+        await server.set(NUMBER, float(number))
+        message = (await session.publish()).NotificationMessage
+        assert [each.Value.Value.Value for each in message.NotificationData[0].MonitoredItems] == [number]
+    assert message.PublishTime.timestamp() - began >= 20 * interval
 
 
 async def test_a_client_that_stops_reading_is_sent_no_more_and_leaves_nothing_behind(server, until):

@@ -1,6 +1,7 @@
 """The server in this process, behind a twin in virtual time, with asyncua's client."""
 
 import asyncio
+import time
 from dataclasses import replace
 
 import pytest
@@ -123,7 +124,7 @@ async def test_each_value_has_its_unit_range_status_and_sample_time(plant, clien
     assert (await client.get_namespace_array())[2] == "urn:hypotwin"
     update = plant.hub.presses["demo"].latest
     shaft, slide = update.snapshot.shaft, update.snapshot.slides[1]
-    for name, unit, value, time in [
+    for name, unit, value, taken in [
         ("Shaft.Angle", "°", shaft.angle * 57.29577951, shaft.time),
         ("Shaft.Speed", "rpm", shaft.speed * 9.549296586, shaft.time),
         ("Slide2.Position", "mm", slide.position * 1e3, shaft.time),
@@ -138,7 +139,7 @@ async def test_each_value_has_its_unit_range_status_and_sample_time(plant, clien
             await (await variable.get_child("EURange")).read_value(),
         )
         assert read.Value.Value == pytest.approx(value)
-        assert read.SourceTimestamp.timestamp() == pytest.approx(time + update.wall_offset, abs=1e-5, rel=0)
+        assert read.SourceTimestamp.timestamp() == pytest.approx(taken + update.wall_offset, abs=1e-5, rel=0)
         assert span.Low - 0.1 <= value <= span.High + 0.1
         assert (await (await variable.get_child("EngineeringUnits")).read_value()).DisplayName.Text == unit
     assert await node(client, "demo.Slide2.Engaged").read_value() == slide.engaged
@@ -221,6 +222,29 @@ async def test_the_sampling_interval_is_kept_and_the_last_value_still_comes(plan
     assert (watch.result.RevisedSamplingInterval, seen) == (300, [1, 49])
 
 
+async def test_a_value_that_nobody_watched_is_the_latest_when_it_is_asked_for(plant, client):
+    plant.show_speeds(1)
+    watch = await Watch(client).start("demo.Shaft.Speed")
+    item = [watch.result.MonitoredItemId]
+    for mode, speeds in ((ua.MonitoringMode.Disabled, (2, 3)), (ua.MonitoringMode.Reporting, (4,))):
+        wanted = ua.SetMonitoringModeParameters(watch.id, mode, item)
+        await client.uaclient.set_monitoring_mode(wanted)
+        plant.show_speeds(*speeds)
+    assert numbers(await watch.collect()) == [3, 4]
+    await client.uaclient.delete_subscriptions([watch.id])
+    plant.show_speeds(5)
+    plant.hub.expire(monitor_gone=True)
+    plant.show_speeds(6, 7)
+    assert numbers([await node(client, "demo.Shaft.Speed").read_data_value()]) == [7]
+
+
+async def test_the_heartbeat_dates_from_when_its_update_was_handed_over(plant, client):
+    before = time.time()
+    plant.hub.receive(replace(plant.hub.presses["demo"].latest, sent=now() + 100))
+    stamp = (await node(client, "demo.Heartbeat").read_data_value()).SourceTimestamp.timestamp()
+    assert before - 0.001 < stamp - 100 < time.time() + 0.001
+
+
 async def test_a_deadband_on_what_has_no_range_or_number_is_refused(client):
     for name, code in (("Heartbeat", Codes.BadDeadbandFilterInvalid), ("Job", Codes.BadFilterNotAllowed)):
         watch = await Watch(client).start(
@@ -264,7 +288,7 @@ async def test_what_a_stroke_left_is_back_after_a_silence_without_another_stroke
         return [(value.StatusCode.value, value.Value, value.SourceTimestamp) for value in values]
 
     before = await read()
-    assert all(status == 0 and time for status, _, time in before)
+    assert all(status == 0 and stamp for status, _, stamp in before)
     plant.hub.expire(monitor_gone=True)
     assert (await read())[0][0] == Codes.BadNoCommunication
     assert await client.get_node(ua.ObjectIds.Server_ServiceLevel).read_value() == 1

@@ -4,6 +4,8 @@ import asyncio
 import os
 import signal
 import sys
+from dataclasses import astuple, replace
+from itertools import pairwise
 from urllib.error import HTTPError
 
 import numpy as np
@@ -12,8 +14,9 @@ import pytest
 from tests.running import Running, wait_for
 from tests.twin.core.signals import demo_samples, raised, shift, steady
 from tests.twin.runtime.scripted import Scripted
-from twin.core import merged
+from twin.core import ForceTrack, merged
 from twin.examples import DEMO_PRESS
+from twin.gateway.link import Frames, frame
 from twin.runtime import Twin
 from twin.runtime._gateway import Gateway
 from twin.runtime._outbox import Outbox
@@ -54,6 +57,20 @@ def test_a_stalled_gateway_loses_samples_visibly_but_no_stroke_or_alarm(updates)
     assert update.first_sample[0] + update.results.shaft.time.size == 8000
     assert (len(update.results.strokes), update.results.events) == (len(whole.strokes), whole.events)
     assert raised(whole)
+
+
+def test_updates_cross_the_pipe_whole_however_its_bytes_are_cut(updates):
+    force = ForceTrack(2, np.arange(6.0)[::2], np.array([1, np.nan, 3]), np.array([0, 3, 0], np.uint8))
+    whole = replace(merged([update.results for update in updates]), forces=[force])
+    sent = [updates[0], replace(updates[-1], results=whole), updates[-2]]
+    data, frames, arrived = b"".join(map(frame, sent)), Frames(), []
+    for start, end in pairwise([*range(9), *range(9, len(data), 4093), len(data)]):
+        frames.add(data[start:end])
+        arrived += iter(frames.take, None)
+    assert whole.strokes and whole.events
+    np.testing.assert_equal(list(map(astuple, arrived)), list(map(astuple, sent)))
+    track = arrived[1].results.slides[0]
+    assert (track.engaged.dtype, track.status.dtype) == (bool, np.uint8)
 
 
 async def test_a_failing_task_in_the_gateway_is_named_and_the_gateway_restarts(demo, tmp_path, until):
