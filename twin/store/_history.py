@@ -12,7 +12,7 @@ import numpy as np
 
 from drivers import hide_logins
 from twin.core import Alarm, Condition, Kind, Reason, Trace, Verdict, WorkCurve
-from twin.store._schema import STATE_FILE, connect
+from twin.store._schema import STATE_FILE, connect, version_of
 
 _Binned = TypeVar("_Binned", Trace, WorkCurve)
 
@@ -141,7 +141,8 @@ class History:
         if not (self.folder / STATE_FILE).exists():
             return []
         with closing(connect(self.folder)) as connection:
-            return connection.execute(query, arguments).fetchall()
+            # A twin's first start makes the file a moment before its tables.
+            return connection.execute(query, arguments).fetchall() if version_of(connection) else []
 
 
 def _arrays(kind: type[_Binned], stored: dict[str, list[float]] | None) -> _Binned | None:

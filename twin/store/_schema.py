@@ -79,7 +79,7 @@ def connect(folder: Path, *, create: bool = False) -> sqlite3.Connection:
     connection = None
     try:
         connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
-        if (version := _version(connection)) > VERSION:
+        if (version := version_of(connection)) > VERSION:
             connection.close()
             raise InputError(f"{path}: format version {version} is from a newer hypotwin; upgrade to open it")
         if create:
@@ -100,7 +100,7 @@ def connect_to_newest(folder: Path) -> sqlite3.Connection:
     try:
         if (folder / STATE_FILE).exists():
             connection = connect(folder)
-            if _version(connection) == VERSION:
+            if version_of(connection) == VERSION:
                 copy.close()
                 return connection
             with closing(connection):
@@ -114,13 +114,13 @@ def connect_to_newest(folder: Path) -> sqlite3.Connection:
     return copy
 
 
-def _version(connection: sqlite3.Connection) -> int:
+def version_of(connection: sqlite3.Connection) -> int:
     return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def _migrate(connection: sqlite3.Connection) -> None:
     """One transaction holds the changes and the number, so a crash leaves the old version whole."""
-    if (version := _version(connection)) < VERSION:
+    if (version := version_of(connection)) < VERSION:
         connection.executescript(f"BEGIN; {''.join(_MIGRATIONS[version:])}")
         had_logins = version < 3 and remove_logins(connection)
         if version < 3:

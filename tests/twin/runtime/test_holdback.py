@@ -34,6 +34,12 @@ async def test_news_waits_for_the_store_and_keeps_its_order(blocked, tmp_path):
     assert shown == ["idle", "a note", "later"]
 
 
+def test_a_file_that_has_no_tables_yet_reads_as_empty(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "state.sqlite")) as database:
+        database.execute("PRAGMA journal_mode = WAL")
+        assert History(tmp_path).strokes(1) == History(tmp_path).journal() == []
+
+
 async def test_a_disk_that_hangs_is_waited_for_once(blocked, until):
     (store, other), shown = blocked, []
     holdback = Holdback(store, patience=0.01)
