@@ -45,7 +45,7 @@ def main():
     parser.add_argument(
         "--minutes", type=float, default=20, help="after the teach-in; each step comes at least once"
     )
-    parser.add_argument("--every", type=float, default=20, help="seconds from one step to the next")
+    parser.add_argument("--every", type=float, default=30, help="seconds from one step to the next")
     parser.add_argument("--steps", nargs="+", choices=STEPS, default=STEPS)
     parser.add_argument(
         "--kills", type=int, help="kill the twin so many times instead, and measure what is lost"

@@ -17,12 +17,13 @@ from tests.soak.timeline import Stroke
 
 NAME = "demo"  # as the node-opcua clients know it
 RPM = np.pi / 30
+_USB = 3.3e-3  # seconds for which the adapters of laser and amplifier gather bytes
 _PLC = 'driver = "modbus"\nport = "tcp://127.0.0.1:502"\n'
 _WIRING = {
     'name = "stamping"': f'name = "{NAME}"',
     "[[sensor]]": '[encoder]\ndriver = "amt21"\nport = "encoder"\nrate = "500 Hz"\n\n[[sensor]]',
     'name = "right"': f'name = "right"\n{_PLC}format = "int16"\nscale = "0.02 kN"\n'
-    'counter = 1000\ncycle = "1 ms"\nring = 256\nrate = "25 Hz"',
+    'counter = 1000\ncycle = "1 ms"\nring = 512\nrate = "25 Hz"\ntimeout = "400 ms"',
     "[monitor]": f"[control]\n{_PLC}stop = {{ coil = 1 }}\nrunning = {{ coil = 2 }}\n\n"
     '[monitor]\nstop = "at-once"',
 }
@@ -107,6 +108,11 @@ def _serve(folder, seed):
     from twin.runtime import live_wall_offset
     from twin.settings import parse_press
 
+    def clear():
+        machine.clear()
+        for device in ("laser", "amplifier"):
+            machine.inject("bursts", size=_USB, **DEVICES[device])
+
     def look():
         strokes, offset = [], rig.plant.started + live_wall_offset()
         for stroke in machine.take_strokes():
@@ -128,10 +134,12 @@ def _serve(folder, seed):
         machine = rig.machine
         (folder / "press.toml").write_text(rig.press.text)
         channels = (Channel.encoder(), Channel.sensor(1), Channel.force(1, 1), Channel.force(1, 2))
+        own = {"look": look, "clear": clear}
+        clear()
         gc.freeze()
         print(json.dumps(dict(zip(DEVICES, map(rig.press.device_name, channels), strict=True))), flush=True)
         for name, arguments, named in map(json.loads, sys.stdin):
-            answer = look() if name == "look" else getattr(machine, name)(*arguments, **named)
+            answer = (own.get(name) or getattr(machine, name))(*arguments, **named)
             print(json.dumps(answer), flush=True)
 
 
