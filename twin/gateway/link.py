@@ -147,20 +147,23 @@ def _unpack(kind: Any, packed: _Packed) -> list[Any]:
     return [kind(*slide, *map(np.frombuffer, columns, types)) for slide, types, columns in packed]
 
 
-def _results(until: float, shaft: _Packed, slides: _Packed, forces: _Packed, *happenings: Any) -> Results:
+def _results(until: float, shaft: _Packed, slides: _Packed, forces: _Packed, happenings: Any) -> Results:
     """The tracks stay bytes until a client asks for samples."""
+    strokes, events, stops = happenings
     return Results(
         until,
         lambda: next(iter(_unpack(ShaftTrack, shaft)), None),
         partial(_unpack, SlideTrack, slides),
-        *happenings,
-        forces=partial(_unpack, ForceTrack, forces),
+        strokes,
+        events,
+        stops,
+        partial(_unpack, ForceTrack, forces),
     )
 
 
 def _with_packed_tracks(results: Results) -> Any:
-    tracks = map(_pack, ([results.shaft] if results.shaft else [], results.slides, results.forces))
-    return _results, (results.until, *tracks, results.strokes, results.events, results.stops)
+    tracks = _pack([results.shaft] if results.shaft else []), _pack(results.slides), _pack(results.forces)
+    return _results, (results.until, *tracks, (results.strokes, results.events, results.stops))
 
 
 # A slotted dataclass's own way of pickling, and NumPy's, costs several times as much, on every update.

@@ -69,7 +69,7 @@ class Item:
 
     def take(self, room: int, most: int) -> tuple[list[bytes], int]:
         """Up to `most` notifications, and the room that is left. One is taken whatever its size."""
-        queue, handle, taken = self.queue, _HANDLE.pack(self.handle), []
+        queue, handle, taken = self.queue, _HANDLE.pack(self.handle), list[bytes]()
         shortened = self.timestamps != _BOTH and isinstance(self, DataItem)
         if len(queue) == 1 and self.mode == _REPORTING and not (shortened or self._triggered):
             return [handle + (only := queue.pop())], room - len(only) - 4  # by far the commonest case
