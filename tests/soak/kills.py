@@ -81,7 +81,7 @@ class Witness:
 
 
 class Kills(Shop):
-    pause = 0.3
+    pause = 1.0
 
     def __init__(self, folder, seed, count):
         super().__init__(folder, seed)
@@ -136,8 +136,11 @@ class Kills(Shop):
 
     async def _alarm(self, life):
         """A pulled cable if an alarm of the press may stand already."""
+        session = self._witness.session
+        while await session.value(node("Alarms.Gauge1_1Lost.ActiveState.Id")) is not False:  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
         before = len(life.alarms)
-        if await self._witness.session.value(node("AlarmActive")):
+        if await session.value(node("AlarmActive")):
             await self.press.do("inject", "dropout", 1, gauge=1)
         else:
             await self.press.do("inject", "material", 1, size=0.4)
@@ -174,7 +177,7 @@ class Kills(Shop):
     async def _teach(self, life):
         """During its strokes, while the baseline is worked out and stored, or as that ends."""
         last, where = life.last, self.random.randrange(3)
-        life.answers.append(await call(self._witness.session, "TeachAnyway", "trial", 6))
+        life.answers.append(await call(self._witness.session, "TeachAnyway", "trial", 10))
         life.unsure = ["Job", "Tolerance", "Batch.Target"]
         await self._witness.until(lambda: last["Teaching"])
         if where:
@@ -187,12 +190,12 @@ class Kills(Shop):
             life.owed["Job"] = "trial"
 
     async def _kill(self, life):
-        life.killed = time.time()
         if self.twin.process.poll() is None:
             self.twin.process.kill()
             self.done[life.moment] += 1
         else:
             self.timeline.fail(f"the twin ended by itself: {self.twin.output[-300:]}")
+        life.killed = time.time()
         await asyncio.sleep(0.2)  # what was on its way counts as shown
         witness, self._witness = self._witness, None
         await self.sweep()
