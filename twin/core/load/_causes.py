@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 MISSING, DOUBLE, SLUG = OF_ONE_STROKE = "missing-part", "double-blank", "slug"
 TOOL_BREAK, MATERIAL, DEFLECTION = "tool-break", "material", "load-deflection"
-SHIFT, BACKLASH, WARM_UP, SPEED = "dead-centre-shift", "backlash", "warm-up", "speed"
+SHIFT, BACKLASH, WARM_UP = "dead-centre-shift", "backlash", "warm-up"
 UNEXPLAINED = "unexplained"
 
 

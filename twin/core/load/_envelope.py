@@ -13,7 +13,6 @@ _SIGMAS = 6.0  # of a bin's own scatter, beside that of the whole load
 _ROOM = 0.03  # of the peak, everywhere
 _SIDEWAYS = 0.04  # of the load's length: its edges move with the blank, and its ringing with the speed
 _IDLE, _REBOUNDS = 0.15, 2.0  # outside the load: of the peak, and times the largest rebound that was taught
-_SAME_BOUNCE = 0.02  # of the speed; further off, a slide may bounce off its sheet or its play anywhere
 _DENSE = 12  # with fewer samples under load, one of them must do to leave the band
 
 
@@ -23,21 +22,19 @@ class Envelope:
     def __init__(self, meter: Meter, grid: WorkGrid) -> None:
         self._meter, taught = meter, meter.taught
         self._length = meter.end - meter.first
-        self._by_speed = 2.0 if meter.breaks else 0.5  # a sheet breaks when the ringing frame lets it
         self._least_reach = taught.sample_step / float(grid.widths[COARSE_BINS])
         self._enough = 2 if self._length / max(self._least_reach, 1.0) >= _DENSE else 1
         self._bands: dict[int, tuple[Floats, Floats, Floats, Floats]] = {}
 
     def band(self, least: float, most: float, off_speed: float) -> tuple[Floats, Floats]:
         """For loads between two shares of the taught one, at a speed that differs by a share."""
-        reach = math.ceil(
-            self._least_reach + (_SIDEWAYS + self._by_speed * min(off_speed, 0.5)) * self._length
-        )
+        sideways = _SIDEWAYS + self._meter.kind.sideways_by_speed * min(off_speed, 0.5)
+        reach = math.ceil(self._least_reach + sideways * self._length)
         if reach not in self._bands:
             self._bands[reach] = self._band(reach)
         low, below, high, above = self._bands[reach]
         wider = 1 + 4 * off_speed  # rebounds grow faster than the speed
-        if self._meter.breaks and off_speed > _SAME_BOUNCE:
+        if off_speed > self._meter.kind.same_bounce:
             rebound = float(below.max()) * wider
             return np.full(WORK_BINS, -rebound), np.maximum(high * most + above * wider, rebound)
         return low * least - below * wider, high * most + above * wider

@@ -9,7 +9,7 @@ from twin.core._taught_load import Figures
 from twin.core.load import _causes as causes
 from twin.core.load._causes import Cause
 from twin.core.load._meter import Meter
-from twin.core.load._steps import JUMP_SIGMAS, MOST_AFTER, Entry, Step, sudden_step
+from twin.core.load._steps import JUMP_SIGMAS, MOST_AFTER, Step, StrokeLevel, sudden_step
 
 _LEAST_JUMP, _LEAST_UNSEEN_STEP = 9e-6, 20e-6  # metres; the second came with a start or a change of speed
 _PAUSE, _LONG_PAUSE = 2.0, 60.0  # seconds of standstill after which a press has cooled, and warms up anew
@@ -37,7 +37,7 @@ class MachineTrend:
     def __init__(self, tolerance: float, least_jump: float | None) -> None:
         self._least_jump = min(_LEAST_JUMP, 0.7 * (least_jump or math.inf))
         self._negligible = tolerance / 4
-        self._entries: deque[Entry] = deque(maxlen=26)
+        self._entries: deque[StrokeLevel] = deque(maxlen=26)
         self._gives: deque[float] = deque(maxlen=4)
         self._changes: list[_Change] = []
         self._step: Step | None = None
@@ -63,7 +63,7 @@ class MachineTrend:
         if not self.strokes and abs(figures.level) < 1.5 * meter.taught.wander:
             self.level = self.warm_up = figures.level
         self.strokes, self._time = self.strokes + 1, time
-        entry = Entry(self.strokes, speed, figures.level, figures.opening)
+        entry = StrokeLevel(self.strokes, speed, figures.level, figures.opening)
         # The scatter may be larger at a speed that was not taught.
         if self._entries and (last := self._entries[-1]).at_the_speed_of(entry):
             most = 9 * max(self._variance, meter.scatter.level**2, (self._least_jump / 6) ** 2)
@@ -105,7 +105,7 @@ class MachineTrend:
             found.append(Cause(causes.DEFLECTION, self.gives, abs(self.gives), sigmas))
         return found
 
-    def _follow_level(self, entry: Entry, sigma: float, meter: Meter) -> Jump | None:
+    def _follow_level(self, entry: StrokeLevel, sigma: float, meter: Meter) -> Jump | None:
         gate = max(_LEAST_UNSEEN_STEP, self._negligible, JUMP_SIGMAS * sigma)
         if step := sudden_step(self._entries, sigma, self._least_jump) or self._unseen_step(gate):
             if self._step:
@@ -141,7 +141,7 @@ class MachineTrend:
             return Step(level, opening, watched=False, after=after)
         return None
 
-    def _follow_slowly(self, change: float, entry: Entry) -> None:
+    def _follow_slowly(self, change: float, entry: StrokeLevel) -> None:
         self.level += change
         self._opening += (entry.opening - self._opening) / 5 if math.isfinite(entry.opening) else 0.0
         self._warm_by(change)

@@ -8,6 +8,7 @@ from kinematics import Floats
 from twin.core._grid import COARSE_BINS, FINE_BINS, WORK_BINS, WorkGrid
 from twin.core._results import WorkCurve
 from twin.core._taught_load import Figures, TaughtLoad
+from twin.core.load._kinds import CUTTING, FORMING
 from twin.core.load._shape import AT_THE_BOTTOM, FINE, LoadShape, run_round
 
 _LEAST_FORCE = 0.01  # of the rating; a smaller peak is no load
@@ -59,6 +60,7 @@ class Meter:
         self.first, self.end = (shape.first, shape.end) if shape else (middle - 1, middle + 1)
         """The loaded bins; without a load, those at dead centre."""
         self.breaks, self.flight = (shape.breaks, shape.flight) if shape else (False, 0.0)
+        self.kind = CUTTING if self.breaks else FORMING
         lifted = taught.residual.size and taught.residual[middle] > self._unloaded + _LEAST_GIVE
         self.free_bottom = taught.rings and (self.breaks or not (self.loaded or lifted))
         """Whether the slide is in flight at dead centre, as after blanking."""

@@ -16,16 +16,11 @@ _SIGMAS, _SIGMAS_IF_SMALL, _USUAL_LIMIT, _LEAST_LIMIT = 7.0, 13.0, 0.11, 0.03
 _LEAST_HEIGHT = 6e-6  # metres; without gauges, a smaller change of the frame's give is not named
 _LASTING = ((5, 4.9, 0.7), (10, 3.2, 0.65))  # for the mean of so many strokes: sigmas, and share of the rest
 _OUTER_BOUND = 0.15  # of the taught load; the limits follow no further, or they would follow wear
-_FOLLOWING, _FOLLOWING_A_SPEED, _FOLLOWING_A_SHORT_LOAD = 1 / 40, 1 / 8, 1 / 5  # by stroke
+_FOLLOWING = 1 / 40  # by stroke
 _SAME_PACE, _STEADY = 0.005, 0.03  # shares of the speed: from the followed one, and from the last stroke's
-# Speed changes every impact, most of all a short one. Limits grow by these times its change.
-_BY_SPEED, _BY_SPEED_IF_SHORT = (0.3, 0.3, 0.3, 0.3), (3.0, 3.0, 2.0, 1.5)
-# A slide that drops through its play just before the sheet hits it harder, from one speed to the next.
-# So beyond this share of the speed, a short load's crest gets so many times more, up to so much.
-_DROPS_FROM, _BY_A_DROP, _MOST_BY_A_DROP = 0.015, 5.0, 0.2
-_REBOUND = 0.15  # of the peak; what the rebounds of a sheet that breaks may add at dead centre
+# A slide drops through its play from this change of speed on, which adds at most so much to a crest.
+_DROPS_FROM, _MOST_BY_A_DROP = 0.015, 0.2
 _EMPTY = 0.5  # of the taught load
-_EARLY, _EARLY_IF_SHORT = 0.2, 0.7  # of the working depth, which for a sheet is half its thickness
 _SAME_IMPACT = 0.15  # of the change of the area; a softer sheet gives 0.16 to 0.9, a broken punch about 0
 _FEW = 3  # strokes; a slug that stays longer is a change of the tool
 
@@ -76,8 +71,8 @@ class ProcessTrend:
         own = self._beyond_followed(shares)
         sudden = misshapen or not least <= 1 + shares.load <= most
         sudden = sudden or abs(own.tail) > limits.tail or abs(own.bottom) > limits.bottom
-        # Speed changes a short load's area less than its crest, so the outer bound holds that too.
-        sudden = sudden or (meter.breaks and abs(shares.tail) > max(_bounds(meter, pace).tail, limits.tail))
+        if meter.kind.by_area:  # speed changes that less than the crest, so the outer bound holds it too
+            sudden = sudden or abs(shares.tail) > max(_bounds(meter, pace).tail, limits.tail)
         if not sudden and not self._has_lasted(meter, pace):
             # A stroke on the way to another speed is like none that will follow.
             if steady:
@@ -93,21 +88,17 @@ class ProcessTrend:
 
     def _limits(self, meter: Meter, pace: float, sigmas: float = _SIGMAS, share: float = 1.0) -> _Shares:
         least = _LEAST_LIMIT if meter.gauged else max(_LEAST_LIMIT, _LEAST_HEIGHT / meter.peak)
-        # A short load also scatters more at some speeds than at others, though not its mean.
-        off_speed = min(
-            abs(pace - self.followed[-1]) + (meter.breaks and share == 1) * abs(pace - 1) / 8, 1.0
-        )
+        lasting = meter.kind.scatter_by_speed * abs(pace - 1) if share == 1 else 0.0
+        off_speed = min(abs(pace - self.followed[-1]) + lasting, 1.0)
         load, head, tail, bottom = (
             max(sigmas * scatter, share * max(min(_SIGMAS_IF_SMALL * scatter, _USUAL_LIMIT), least))
             + by_speed
             for scatter, by_speed in zip(meter.scatter[3:7], _by_speed(meter, off_speed), strict=True)
         )
-        return _Shares(load, head, tail, max(bottom, _REBOUND * meter.breaks))
+        return _Shares(load, head, tail, max(bottom, meter.kind.rebound))
 
     def _follow(self, shares: _Shares, meter: Meter, pace: float) -> None:
-        off_speed, gain = abs(pace - self.followed[-1]), _FOLLOWING
-        if off_speed > _SAME_PACE:
-            gain = _FOLLOWING_A_SHORT_LOAD if meter.breaks else _FOLLOWING_A_SPEED
+        gain = meter.kind.following if abs(pace - self.followed[-1]) > _SAME_PACE else _FOLLOWING
         most = (*_bounds(meter, self.followed[-1] + gain * (pace - self.followed[-1])), 10.0)
         self.followed = [
             min(max(old + gain * (new - old), -bound), bound)
@@ -140,10 +131,8 @@ class ProcessTrend:
         scatter = meter.scatter
         sigmas = abs(figures.load) / max(scatter.load, 1e-3)
         # A thick blank may be cut through before the usual load begins, so that is looked for first.
-        early = figures.onset > max(
-            (_EARLY_IF_SHORT if meter.breaks else _EARLY) * self._depth, _SIGMAS * scatter.onset
-        )
-        heavy = max(map(abs, figures[3:6])) > _OUTER_BOUND if meter.breaks else figures.load > limit
+        early = figures.onset > max(meter.kind.early * self._depth, _SIGMAS * scatter.onset)
+        heavy = max(map(abs, figures[3:6])) > _OUTER_BOUND if meter.kind.by_area else figures.load > limit
         if early and heavy:
             return Cause(causes.DOUBLE, figures.onset, meter.deflection * max(figures.load, 0.5), sigmas)
         if figures.load < -max(_EMPTY, 4 * scatter.load) and figures.head < -_EMPTY:
@@ -159,13 +148,9 @@ class ProcessTrend:
             # The slug lifts the slide by what it bends the frame.
             height = (own.bottom + max(own.tail - own.head, 0.0)) * give
             return Cause(causes.SLUG, height, height, sigmas)
-        # A broken tool changes one part of the load and leaves the other.
-        larger = max(own.head, own.tail, own.load if meter.breaks else own.bottom, key=abs)
-        uneven = abs(larger) > limit / 2 and min(own.head / larger, own.tail / larger) < 0.4
-        if meter.breaks and abs(own.tail) > limit / 3:
-            # The impact on a sheet hangs little on its strength, but not at all on the punch's far edge.
-            larger, uneven = own.tail, own.tail < 0 and own.head / own.tail < _SAME_IMPACT
-        if uneven or max(abs(own.load), abs(mean.load), abs(own.tail) * meter.breaks) < limit / 3:
+        larger, uneven = (_uneven_by_area if meter.kind.by_area else _uneven)(own, limit)
+        whole = max(abs(own.load), abs(mean.load), abs(own.tail) * meter.kind.by_area)
+        if uneven or whole < limit / 3:
             if self._in_a_row > _FEW or larger < 0:
                 return Cause(causes.TOOL_BREAK, larger, abs(larger) * give, sigmas)
             return Cause(causes.SLUG, larger * give, larger * give, sigmas, (causes.TOOL_BREAK,))
@@ -175,12 +160,23 @@ class ProcessTrend:
         return Cause(causes.DEFLECTION, size * give, abs(size) * give, sigmas, (causes.MATERIAL,))
 
 
+def _uneven(own: _Shares, limit: float) -> tuple[float, bool]:
+    """The largest change, and whether it leaves the other part of the load, as a broken tool does."""
+    larger = max(own.head, own.tail, own.bottom, key=abs)
+    return larger, abs(larger) > limit / 2 and min(own.head / larger, own.tail / larger) < 0.4
+
+
+def _uneven_by_area(own: _Shares, limit: float) -> tuple[float, bool]:
+    """The impact on a sheet hangs little on its strength, but not at all on the punch's far edge."""
+    if abs(own.tail) > limit / 3:
+        return own.tail, own.tail < 0 and own.head / own.tail < _SAME_IMPACT
+    return _uneven(own._replace(bottom=own.load), limit)
+
+
 def _by_speed(meter: Meter, off_speed: float) -> _Shares:
     """How much each share may differ, at a speed that differs by this share."""
-    if not meter.breaks:
-        return _Shares(*(each * off_speed for each in _BY_SPEED))
-    load, head, tail, bottom = (each * off_speed for each in _BY_SPEED_IF_SHORT)
-    drop = min(_BY_A_DROP * max(off_speed - _DROPS_FROM, 0.0), _MOST_BY_A_DROP)
+    load, head, tail, bottom = (each * off_speed for each in meter.kind.by_speed)
+    drop = min(meter.kind.by_drop * max(off_speed - _DROPS_FROM, 0.0), _MOST_BY_A_DROP)
     return _Shares(load + drop, head + drop, tail, bottom)
 
 

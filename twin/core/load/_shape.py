@@ -45,8 +45,8 @@ class LoadShape:
         if not self.breaks:
             return list((self._weights @ load).tolist())
         crests = [_crest(load[window], count) / usual for window, count, usual in self._crests]
-        last = float(load[self._last].clip(0.0).sum()) / self._usual_last
-        return [*crests, last, max(float(load[self._bottom].mean()) - self._usual_bottom, 0.0)]
+        area = float(load[self._span].clip(0.0).sum()) / self._usual_area
+        return [*crests, area, max(float(load[self._bottom].mean()) - self._usual_bottom, 0.0)]
 
     def onset(self, load: Floats) -> float:
         """The height from which the load, on the whole, stays up until its crest; NaN if that is low."""
@@ -80,13 +80,13 @@ class LoadShape:
         """
         length = self.end - self.first
         start, end = max(self.first - length // 3, 0), self.end + ceil(length / 3)
+        self._span = slice(start, end)
         windows = [
-            (slice(start, end), ceil(0.4 * length)),
+            (self._span, ceil(0.4 * length)),
             (slice(start, self.first + ceil(_HEAD * length)), ceil(0.15 * length)),
         ]
         self._crests = [(bins, count, _crest(self._taught[bins], count)) for bins, count in windows]
-        self._last = slice(start, end)
-        self._usual_last = max(float(self._with_rebounds[self._last].clip(0.0).sum()), _LOADED)
+        self._usual_area = max(float(self._with_rebounds[self._span].clip(0.0).sum()), _LOADED)
         # Over so many bins the rebounds cancel, wherever the speed has put them.
         reach = max((_MIDDLE - self.end) // 2, 2)
         self._bottom = slice(_MIDDLE - reach, _MIDDLE + reach)

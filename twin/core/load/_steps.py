@@ -12,7 +12,7 @@ _FEWEST_BEFORE, _MOST_BEFORE, _MOST_BETWEEN = 5, 14, 6  # strokes
 _SAME_SPEED = 0.02  # a motor's slip changes by about half as much with the load
 
 
-class Entry(NamedTuple):
+class StrokeLevel(NamedTuple):
     """Of one stroke."""
 
     number: int
@@ -20,7 +20,7 @@ class Entry(NamedTuple):
     level: float
     opening: float
 
-    def at_the_speed_of(self, other: "Entry") -> bool:
+    def at_the_speed_of(self, other: "StrokeLevel") -> bool:
         return abs(self.speed - other.speed) <= _SAME_SPEED * abs(other.speed)
 
 
@@ -31,7 +31,7 @@ class Step:
     """Both as they were before it."""
     watched: bool
     """It came between two strokes at one speed."""
-    after: list[Entry]
+    after: list[StrokeLevel]
 
     @property
     def size(self) -> float:
@@ -52,7 +52,7 @@ class Step:
         return opened if opened > -1.2 * size else 0.0
 
 
-def sudden_step(entries: Sequence[Entry], sigma: float, least_jump: float) -> Step | None:
+def sudden_step(entries: Sequence[StrokeLevel], sigma: float, least_jump: float) -> Step | None:
     """The last strokes against those before, both as they stood and as they were heading."""
     newest = entries[-1]
     alike = [entry for entry in entries if entry.at_the_speed_of(newest)]
