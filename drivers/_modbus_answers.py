@@ -76,7 +76,7 @@ class Unanswered:
     def __init__(self) -> None:
         self.reads: list[Sent] = []
 
-    def hinder(self, request: ModbusPDU, time: float) -> bool:
+    def could_pass_for(self, request: ModbusPDU, time: float) -> bool:
         """Whether an answer that is owed might pass for that of `request`."""
         self.reads = [sent for sent in self.reads if time - sent.time < _GIVEN_UP]
         return any(not sent.is_marker or sent.head == answer_head(request) for sent in self.reads)

@@ -79,7 +79,9 @@ class Bus(SharedBus):
         if request.function_code <= LAST_READ and self._unanswered[unit].reads:
             self._get_in_step(request, timeout)
         with self.turn() as line:
-            if request.function_code <= LAST_READ and self._unanswered[unit].hinder(request, line.now()):
+            if request.function_code <= LAST_READ and self._unanswered[unit].could_pass_for(
+                request, line.now()
+            ):
                 raise NoAnswer(f"unit {unit} owes another reader an answer", silent=True)
             exchange = self._exchange(line, request, timeout)
             if exchange.pdu is None:
@@ -95,9 +97,9 @@ class Bus(SharedBus):
     def _get_in_step(self, request: ModbusPDU, timeout: float) -> None:
         owed = self._unanswered[request.dev_id]
         with self.turn() as line:
-            if owed.hinder(request, line.now()):
+            if owed.could_pass_for(request, line.now()):
                 exchange = self._exchange(line, owed.marker_for(request), timeout, is_marker=True)
-                if owed.hinder(request, line.now()):
+                if owed.could_pass_for(request, line.now()):
                     raise self._failure(line, request.dev_id, exchange)
 
     def _drop(self) -> None:

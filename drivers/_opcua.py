@@ -11,7 +11,8 @@ from pydantic import Field, StrictBool
 
 from drivers._control import DeviceError
 from drivers._cycles import STOPPED, Count, CycleOptions, Cycles, Floats, Timed
-from drivers._opcua_session import Kept, LoginOptions, Session
+from drivers._opcua_login import LoginOptions
+from drivers._opcua_session import Session, SessionState
 from drivers._opcua_subscription import Subscription
 from drivers._opcua_values import SourceTimes, Value
 from drivers._options import Duration, Frequency
@@ -66,7 +67,9 @@ class OpcUa(ScalingDriver[OpcUaOptions]):
 
     def open(self) -> None:
         settings = self.settings
-        self._session = session = Session(self.port, settings, self.memory.setdefault("session", Kept()))
+        self._session = session = Session(
+            self.port, settings, self.memory.setdefault("session", SessionState())
+        )
         session.open()
         self.details.update(session.details)
         self._nodes = {channel: session.node(each.node) for channel, each in self.channels.items()}

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from asyncua import ua
 
-from drivers._opcua_session import MODES, LoginOptions, Session
+from drivers._opcua_login import LoginOptions
+from drivers._opcua_session import MODES, Session
 from drivers._opcua_trust import der, first_certificate, thumbprint
 from drivers._opcua_values import Value
 from drivers._options import Options

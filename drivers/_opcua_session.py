@@ -1,34 +1,27 @@
 """One connection to a PLC's OPC UA server: its security, its login and its session."""
 
 import asyncio
-import codecs
 import logging
-import os
 from collections.abc import Coroutine, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.crypto import security_policies
 from cryptography import x509
-from pydantic import Field
 
 from drivers._control import DeviceError, Refused
+from drivers._opcua_login import LoginOptions
 from drivers._opcua_trust import (
-    OWN_CERTIFICATE,
-    OWN_KEY,
     Identity,
     der,
     first_certificate,
     read_certificates,
-    read_file,
     thumbprint,
 )
-from drivers._options import Options
 from drivers._port import Port
 from drivers._samples import now
 
@@ -59,62 +52,8 @@ _LOGIN_REFUSED = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentit
 _FORGOTTEN = ("BadSessionIdInvalid", "BadSessionClosed")
 
 
-class LoginOptions(Options):
-    security: Literal["none", "sign", "encrypt"] | None = None
-    """Without it: the best that the server offers if its certificate is given, and otherwise none."""
-    server_certificate: Path | None = None
-    certificate: Path | None = None
-    private_key: Path | None = None
-    user: str | None = Field(None, min_length=1)
-    password_file: Path | None = None
-    password_env: str | None = Field(None, min_length=1)
-
-    def check_login(self, port: str) -> None:
-        with suppress(ValueError):
-            address = urlsplit(Port(port))
-            port = "" if address.scheme == "opc.tcp" and address.hostname and address.port != 0 else port
-        if port:
-            raise ValueError('port: write it as "opc.tcp://192.168.0.10:4840"')
-        if self.security in ("sign", "encrypt") and self.server_certificate is None:
-            raise ValueError("server_certificate: missing; `hypotwin probe PORT --trust FILE` fetches it")
-        if (self.certificate is None) != (self.private_key is None):
-            raise ValueError(f"{'private_key' if self.certificate else 'certificate'}: missing; give both")
-        if self.password_file and self.password_env:
-            raise ValueError("password_env: give this or password_file, not both")
-        if (self.user is None) != (not self.password_file and not self.password_env):
-            raise ValueError(
-                "password_file: missing; give it or password_env"
-                if self.user
-                else "user: missing; give its name"
-            )
-
-    def identity(self) -> Identity:
-        assert self.server_certificate is not None
-        folder = self.server_certificate.parent
-        return Identity(self.certificate or folder / OWN_CERTIFICATE, self.private_key or folder / OWN_KEY)
-
-    def password(self) -> str:
-        """Read at each connect, so that a changed file needs no restart."""
-        if self.password_file is None:
-            if password := os.environ.get(self.password_env or ""):
-                return password
-            # The name is not repeated, as it may be the password itself, put there by mistake.
-            raise Refused("password_env: the environment variable that it names is not set")
-        data = read_file(self.password_file, "password_file")
-        try:
-            text = data.decode(
-                "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-            )
-        except UnicodeError:
-            raise Refused(f"password_file: {self.password_file} is not in UTF-8; save it so") from None
-        lines = [line for line in text.replace("\r", "\n").split("\n") if line.strip()]
-        if len(lines) != 1:
-            raise Refused(f"password_file: {self.password_file} must hold the password alone, on one line")
-        return lines[0]
-
-
 @dataclass
-class Kept:
+class SessionState:
     """What is needed to take a session up again on a new connection."""
 
     token: Any = None
@@ -130,8 +69,8 @@ class Kept:
 class Session:
     """Its calls block, and raise `DeviceError`. Nothing runs between them."""
 
-    def __init__(self, port: str, options: LoginOptions, kept: Kept | None = None) -> None:
-        self._port, self._options, self.kept = Port(port), options, kept or Kept()
+    def __init__(self, port: str, options: LoginOptions, kept: SessionState | None = None) -> None:
+        self._port, self._options, self.kept = Port(port), options, kept or SessionState()
         self._loop, self._sound, self._renew_at = asyncio.new_event_loop(), False, 0.0
         address = urlsplit(self._port)
         url = address if address.port else address._replace(netloc=f"{address.netloc}:4840")

@@ -94,7 +94,7 @@ class Machine:
                 self._switch_until(self._timeline[0].at)
                 if self._timeline[0].at > self.time:
                     self._move_to(self._timeline[0].at)
-                self._happen(self._timeline.popleft())
+                self._apply_event(self._timeline.popleft())
             self._switch_until(max(self.time, time))
             self._move_to(max(self.time, time))
 
@@ -222,7 +222,7 @@ class Machine:
         self._motion.advance(time)
         self.time = time
 
-    def _happen(self, event: Event) -> None:
+    def _apply_event(self, event: Event) -> None:
         if fault := event.as_fault():
             self._faults.add(self._checked(fault, sized=event.size is not None))
         elif event.clear:

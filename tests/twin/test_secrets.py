@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from drivers import Port, Reader, hide_logins
-from drivers._opcua_session import LoginOptions
+from drivers._opcua_login import LoginOptions
 from tests.running import Running, wait_for
 from tests.twin.wired import one_sensor
 from twin.errors import InputError

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from drivers import ENCODER, Channel
 from twin.channels import naming
 from twin.errors import InputError
+from twin.logs._alternatives import alternatives
 from twin.logs._gauges import columns_for, given_gauges, holds_force
 from twin.logs._given import Columns
-from twin.logs._rivals import rivals
 from twin.logs._source import Source
 from twin.logs._units import Scaled, scaled, scaled_angle
 from twin.settings import Press
@@ -102,7 +102,7 @@ def _add_slides(source: Source, press: Press, columns: list[Column], found: dict
     for slide, column in by_name.items():
         others = [c for c in free if c not in found.values()]
         others = [c for c in others if len(expected) == 1 or roles.slide_number(c.name) in (slide, None)]
-        candidates = sorted([column, *rivals(source, column, others)], key=lambda column: column.place)
+        candidates = sorted([column, *alternatives(source, column, others)], key=lambda column: column.place)
         source.only(candidates, f"position of slide {slide}", f"--slide {slide}=COL")
     missing = [slide for slide in press.sensors if slide not in found]
     if by_name and not missing and not notes and (unused := [c for c in spare if c in lengths]):

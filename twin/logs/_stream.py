@@ -11,10 +11,10 @@ from twin.errors import InputError
 from twin.logs._order import FAR, Spacing, WrappingCount, in_order, oldest_first, unrolled
 from twin.logs._quality import DataQuality
 from twin.logs._readings import Readings
-from twin.logs._screen import Screen
 from twin.logs._source import Source
 from twin.logs._timing import Timing
 from twin.logs._units import Scaled
+from twin.logs._validity_filter import ValidityFilter
 from twin.text.tables import BLOCK_ROWS, DAY, Progress
 
 _FIRST_ROWS = 4000  # show the spacing and the resolution: 2 s at 2 kHz
@@ -30,10 +30,10 @@ class Stream:
         source: Source,
         timing: Timing,
         channels: Mapping[Channel, Scaled],
-        screen: Screen,
+        validity: ValidityFilter,
         progress: Progress,
     ) -> None:
-        self.timing, self.channels, self.screen = timing, channels, screen
+        self.timing, self.channels, self.validity = timing, channels, validity
         self._path, self._table = source.path, source.tables[timing.table]
         self.read = 0.0
         """The share of the table read so far."""
@@ -82,14 +82,14 @@ class Stream:
         """Rows with their time first, as the file counts it, and then the channels' usable values."""
         timing, count = self.timing, 0
         parts, used = len(timing.parts), len(timing.parts) + len(self.channels)
-        columns = [each.column for each in (*timing.parts, *self.channels.values())] + self.screen.columns
-        self.screen.restart()
+        columns = [each.column for each in (*timing.parts, *self.channels.values())] + self.validity.columns
+        self.validity.restart()
         for block, share in self._table.blocks(columns, size, quality):
             rows, self.read = block[:used], share
             if gaps := np.isnan(rows.sum()):
                 empty = np.isnan(rows)
                 quality.empty_cells += int(empty[:, ~empty.all(axis=0)].sum())
-            self.screen.apply(rows[parts:], block[used:], quality)
+            self.validity.apply(rows[parts:], block[used:], quality)
             if parts > 1:
                 rows[parts - 1] = self._time_of(rows)
                 rows = rows[parts - 1 :]

@@ -14,12 +14,12 @@ from twin.logs._log import Log
 from twin.logs._origin import origin_of
 from twin.logs._progress import progress_bar
 from twin.logs._quality import DataQuality
-from twin.logs._screen import Screen
 from twin.logs._source import Source
 from twin.logs._stream import Stream
 from twin.logs._timing import Timing, choose_timing
 from twin.logs._units import Scaled
 from twin.logs._validity import validities_apart
+from twin.logs._validity_filter import ValidityFilter
 from twin.settings import Mounting, Press
 from twin.text.tables import Progress, unreadable
 
@@ -36,8 +36,8 @@ class TableLog(Log):
             groups.setdefault(choose_timing(source, scaled.column, taken, given), {})[channel] = scaled
         self._streams = []
         for timing, channels in groups.items():
-            screen = Screen(source.tables[timing.table], timing, channels, press, given.invalid)
-            self._streams.append(Stream(source, timing, channels, screen, progress))
+            validity = ValidityFilter(source.tables[timing.table], timing, channels, press, given.invalid)
+            self._streams.append(Stream(source, timing, channels, validity, progress))
         slides = [each.slide for each in self._channels if each.quantity is Quantity.POSITION and each.slide]
         self._notes = [*source.notes, *notes, *validities_apart(source, taken)] + [
             f"Slide {slide} has no [[sensor]] table, so its zero is taken as 0 and its direction as 1."
@@ -88,7 +88,9 @@ class TableLog(Log):
 
     def _summed(self, tallies: list[DataQuality]) -> DataQuality:
         """Each time column's pass may see the same lines, so the worst count stands for the file."""
-        notes = self._notes + [note for stream in self._streams if tallies for note in stream.screen.notes()]
+        notes = self._notes + [
+            note for stream in self._streams if tallies for note in stream.validity.notes()
+        ]
         quality = DataQuality(self._format, notes=list(dict.fromkeys(notes)))
         quality.noise_free = [name for tally in tallies for name in tally.noise_free]
         for name in (field.name for field in fields(quality) if field.default in (0, "")):

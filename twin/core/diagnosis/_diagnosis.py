@@ -15,7 +15,7 @@ _SILENT_AFTER = 3  # rounds without a judged stroke; one or two may be lost to a
 _Key = tuple[str, int | None, int | None]
 
 
-class _Kept(NamedTuple):
+class _Recent(NamedTuple):
     stroke: Stroke
     rms: float
     """Of all its samples, conclusive or not."""
@@ -44,7 +44,7 @@ class Diagnosis:
         self.findings: tuple[Finding, ...] = ()
         """The faults present now, largest first."""
         self._last_fit: tuple[Finding, ...] = ()
-        self._recent: dict[int, deque[_Kept]] = {}
+        self._recent: dict[int, deque[_Recent]] = {}
         self._last_judged: dict[int, int] = {}
         self._count = self._changed = self._waiting_since = 0
         self._due: int | None = None
@@ -53,7 +53,7 @@ class Diagnosis:
         """Take the next stroke, in order of completion. `whole_rms` counts inconclusive samples too."""
         if stroke.verdict is Verdict.NOT_JUDGED or stroke.trace is None or not stroke.rms >= 0:
             return
-        kept = _Kept(stroke, stroke.rms if whole_rms is None else whole_rms)
+        kept = _Recent(stroke, stroke.rms if whole_rms is None else whole_rms)
         self._count += 1
         recent = self._recent.setdefault(stroke.blow, deque(maxlen=_KEPT))
         changed = not self._alike(recent[-1], kept) if recent else False
@@ -115,10 +115,10 @@ class Diagnosis:
             if _key(one) in map(_key, before) and (earlier is None or one.effect > 0.9 * earlier.effect):
                 self._seen[_key(one)] = one
 
-    def _explain(self, blows: list[list[_Kept]]) -> tuple[Finding, ...]:
+    def _explain(self, blows: list[list[_Recent]]) -> tuple[Finding, ...]:
         return self._fitter.explain([[kept.stroke for kept in strokes] for strokes in blows], self.tolerance)
 
-    def _steady(self, strokes: deque[_Kept]) -> list[_Kept]:
+    def _steady(self, strokes: deque[_Recent]) -> list[_Recent]:
         """The latest strokes that are like the very latest, newest first."""
         steady = []
         for stroke in reversed(strokes):
@@ -127,10 +127,10 @@ class Diagnosis:
             steady.append(stroke)
         return steady
 
-    def _is_negligible(self, kept: _Kept) -> bool:
+    def _is_negligible(self, kept: _Recent) -> bool:
         return kept.rms < self._negligible and not abs(kept.stroke.dead_centre_deviation) > self._negligible
 
-    def _alike(self, first: _Kept, second: _Kept) -> bool:
+    def _alike(self, first: _Recent, second: _Recent) -> bool:
         one, other = first.stroke, second.stroke
         if abs(one.angle_sigma - other.angle_sigma) > 2 * min(one.angle_sigma, other.angle_sigma) + 5e-5:
             return False  # the encoder jumped, or the shaft stood, in one of them

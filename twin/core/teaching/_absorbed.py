@@ -16,7 +16,7 @@ from twin.settings import Press
 
 
 @dataclass(frozen=True)
-class Learnt:
+class SlideTeachIn:
     """What one slide's baseline was learnt from."""
 
     grid: StrokeGrid
@@ -95,7 +95,9 @@ class Summary:
         return f"{text}, detectable shift {slide.detectable_shift * 1e3:.3f} mm"
 
 
-def summarise(press: Press, learnt: Mapping[int, Learnt], new: Baseline, last: Baseline | None) -> Summary:
+def summarise(
+    press: Press, learnt: Mapping[int, SlideTeachIn], new: Baseline, last: Baseline | None
+) -> Summary:
     """`last` has been carried to `press`."""
     tolerance, slides = press.monitor.tolerance, []
     residuals, differences = {}, {}
@@ -136,11 +138,11 @@ def _largest(values: Floats) -> float:
     return values.item(np.abs(values).argmax())
 
 
-def _at_dead_centre(source: Learnt, curves: Floats) -> Floats:
+def _at_dead_centre(source: SlideTeachIn, curves: Floats) -> Floats:
     return np.array([np.interp(0.0, source.grid.angles[0], curve) for curve in curves])
 
 
-def _offset(source: Learnt, curves: Floats, dead_centres: Floats) -> Offset:
+def _offset(source: SlideTeachIn, curves: Floats, dead_centres: Floats) -> Offset:
     cell = np.abs(curves * (source.count > 0)).argmax()
     if abs(dead_centre := _largest(dead_centres)) > abs(curves.item(cell)):
         return Offset(dead_centre, dead_centre, 0.0)
@@ -148,7 +150,7 @@ def _offset(source: Learnt, curves: Floats, dead_centres: Floats) -> Offset:
 
 
 def _diagnose(
-    press: Press, learnt: Mapping[int, Learnt], curves: Mapping[int, Floats]
+    press: Press, learnt: Mapping[int, SlideTeachIn], curves: Mapping[int, Floats]
 ) -> tuple[Finding, ...]:
     """Show the diagnosis one stroke of each blow that deviates by its curve."""
     diagnosis = Diagnosis(press)

@@ -11,7 +11,7 @@ from twin.core._reasons import Reason
 from twin.core._results import Stroke
 from twin.core._taught_load import TaughtLoad
 from twin.core.load import Meter
-from twin.core.teaching._absorbed import Learnt, Summary, summarise
+from twin.core.teaching._absorbed import SlideTeachIn, Summary, summarise
 from twin.core.teaching._learn import FEWEST_STROKES, evaluate, joined, learn, without_strays
 from twin.core.teaching._load import learn_load, rebounds, ringing, usual_loads, with_room_to_ring
 from twin.core.teaching._steadiness import PressChange, change_of, change_of_work
@@ -62,7 +62,7 @@ class Teacher:
         self._pools = list(pools.values())
         self._of_blow = {number: pools[place] for number, place in enumerate(places) if place in pools}
         self._work_grid = WorkGrid(press)
-        self._learnt: dict[int, Learnt] = {}
+        self._learnt: dict[int, SlideTeachIn] = {}
         self.left_out = 0
         """Strokes so unlike the others that `baseline` did not learn from them."""
 
@@ -108,7 +108,7 @@ class Teacher:
             loads[slide] = tuple(learnt[pool][0] for pool in pools)
             if parts := [part for pool in pools if (part := learnt[pool][1])]:
                 slides[slide] = joined([part for part, _ in parts])
-                self._learnt[slide] = Learnt(grid, [table for _, table in parts], pools[0].sample[-1])
+                self._learnt[slide] = SlideTeachIn(grid, [table for _, table in parts], pools[0].sample[-1])
         return Baseline(job, geometry_of(self._press), slides, loads=loads)
 
     def _learn(

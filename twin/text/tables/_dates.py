@@ -69,13 +69,13 @@ def moment(cell: str) -> datetime | None:
     """The date and time in a cell, unless it has none or its day and month could be either way round."""
     if not is_moment(cell):
         return None
-    reader = Moments([cell])
+    reader = DateTimes([cell])
     with suppress(ValueError):
         return reader.origin and reader.origin + timedelta(seconds=reader(cell))
     return None
 
 
-class Moments:
+class DateTimes:
     """Reads a column of dates, times of day or both, as seconds after the first cell's midnight.
 
     01/02 is read in the order that puts the next day to appear nearest to the first.

@@ -10,7 +10,7 @@ from pathlib import Path
 from twin.errors import InputError
 from twin.text.tables import roles
 from twin.text.tables._cells import VALUES, Content, content, decimal_votes, number, split, winner
-from twin.text.tables._dates import Moments, is_day
+from twin.text.tables._dates import DateTimes, is_day
 from twin.text.tables._lines import Lines
 from twin.text.tables._names import is_unit, split_unit
 from twin.text.tables._table import MOST_COLUMNS, Column
@@ -170,7 +170,7 @@ def _column(index: int, cells: list[str], header: Header, mark: str) -> Column:
     first = tuple(cell for cell, own in filled if own is kind)
     if kind is Content.TEXT and is_day(first[0]) and is_day(first[-1]):
         kind = Content.DAY
-    origin = Moments(first).origin if kind in (Content.DATE, Content.DAY) else None
+    origin = DateTimes(first).origin if kind in (Content.DATE, Content.DAY) else None
     numbers = (number(cell, ".") or number(cell, ",") for cell in first)
     typed = winner(Counter(found[1] for found in numbers if found))
     return Column(

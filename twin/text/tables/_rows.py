@@ -14,7 +14,7 @@ from kinematics import Floats
 from twin.errors import InputError
 from twin.text.tables import roles
 from twin.text.tables._cells import Content, content, decimal_votes, is_blank, number, split
-from twin.text.tables._dates import Moments
+from twin.text.tables._dates import DateTimes
 from twin.text.tables._layout import Layout, decimal_mark
 from twin.text.tables._lines import Block
 from twin.text.tables._names import conversion, plain
@@ -226,7 +226,7 @@ def _is_numeric(column: Column) -> bool:
 def _reader(column: Column, layout: Layout, labels: Labels) -> Callable[[str], float]:
     if _is_numeric(column):
         return partial(_number, column.decimal or layout.decimal or ".", column.unit)
-    return labels.__getitem__ if column.content is Content.TEXT else Moments(column.first_cells)
+    return labels.__getitem__ if column.content is Content.TEXT else DateTimes(column.first_cells)
 
 
 def _number(decimal: str, unit: str, cell: str) -> float:

@@ -14,7 +14,7 @@ _FOLLOWS = 0.9  # a correlation
 _MOST = 64  # columns looked at, lengths first; each tag among them takes a pass of its own
 
 
-def rivals(source: Source, chosen: Column, others: Sequence[Column]) -> list[Column]:
+def alternatives(source: Source, chosen: Column, others: Sequence[Column]) -> list[Column]:
     """A length that follows it; if it has no noise, any length that moves, and all else that follows it."""
     others = sorted(others, key=lambda column: not _is_length(column))[:_MOST]
     first = {}
@@ -30,14 +30,14 @@ def rivals(source: Source, chosen: Column, others: Sequence[Column]) -> list[Col
     # Without motion, or with rows of their own, the values cannot tell.
     at_rest = high < 1e-3 and not roles.says_only(chosen.name, roles.SLIDE)
 
-    def is_rival(column: Column) -> bool:
+    def is_alternative(column: Column) -> bool:
         follows = _follows(own, first[column])
         if not _is_length(column):
             return bool(computed) and follows
         moves = low <= _span(first[column]) <= high and high > 0
         return at_rest or (moves and (follows or bool(computed) or column.table != chosen.table))
 
-    return list(filter(is_rival, others))
+    return list(filter(is_alternative, others))
 
 
 def _is_length(column: Column) -> bool:

@@ -21,7 +21,7 @@ _FINEST_FORCE = 1e-5  # of the rating; 16 bits resolve three times that
 _LEAST_MOTION = 0.05  # of the full scale
 
 
-class Screen:
+class ValidityFilter:
     """For the channels of one stream. It also notices a column without noise."""
 
     def __init__(
