@@ -1,5 +1,7 @@
 """A small crank press with gauges, and the scenario that moves it by its physics."""
 
+from tests.twin.mechanisms import crank_text, sensors
+
 RATED = 600e3
 SCENARIO = """
 speed = "125 rpm"
@@ -12,8 +14,7 @@ force = "280 kN"
 
 
 def press_text(*, names=("left", "right"), sensor=True, gauge="", monitor=""):
-    text = 'name = "crank"\n[mechanism]\ntype = "slider-crank"\ncrank_radius = "40 mm"\n'
-    text += 'rod_length = "330 mm"\nforming_stroke = "2.5 mm"\n' + "[[sensor]]\nslide = 1\n" * sensor
+    text = crank_text(forming_stroke=2.5) + sensors(1) * sensor
     for name in names:
         text += f'[[force]]\nslide = 1\nrated = "{RATED / len(names)} N"\n{gauge}\n'
         text += f"name = '{name}'\n" * bool(name)

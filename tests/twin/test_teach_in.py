@@ -17,6 +17,7 @@ from tests.twin.core.signals import (
     shift,
     steady,
 )
+from tests.twin.mechanisms import crank_text, sensors
 from tests.twin.runtime.scripted import Scripted, play, site_at
 from twin.core import Kind, Teacher
 from twin.errors import InputError
@@ -26,19 +27,7 @@ from twin.settings import parse_press
 from twin.store import History
 
 MM = 1e-3
-CRANK = parse_press("""
-name = "crank"
-[mechanism]
-type = "slider-crank"
-crank_radius = "40 mm"
-rod_length = "330 mm"
-forming_stroke = "4 mm"
-[encoder]
-[[sensor]]
-slide = 1
-[monitor]
-tolerance = "0.05 mm"
-""")
+CRANK = parse_press(crank_text(forming_stroke=4) + sensors(1) + '[monitor]\ntolerance = "0.05 mm"\n')
 
 
 def teacher_of(press, blocks):

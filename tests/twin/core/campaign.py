@@ -9,39 +9,19 @@ import numpy as np
 from sim import Event, Scenario, SimulatedPress
 from tests.twin.core import connections
 from tests.twin.core.signals import RPM, feed, without
+from tests.twin.mechanisms import TWO_TURNS, crank_text, sensors
 from twin import EXAMPLES, InputError
 from twin.core import Change, Core, Kind, Teacher, Verdict, merged
 from twin.settings import parse_press
 
-_CRANK = """name = "crank"
-[mechanism]
-type = "slider-crank"
-crank_radius = "{radius} mm"
-rod_length = "{rod} mm"
-offset = "{offset} mm"
-{drive}
-[[sensor]]
-slide = 1
-[monitor]
-tolerance = "0.05 mm"
-"""
-_TWO_TURNS = """name = "two turns"
-sensor = [{slide = 1}, {slide = 2}, {slide = 3}]
-[mechanism]
-type = "spherical-hypocycloid"
-fixed_teeth = 45
-satellite_teeth = 30
-fixed_radius = "200 mm"
-stroke = "40 mm"
-[monitor]
-tolerance = "0.05 mm"
-"""
+_MONITOR = '[monitor]\ntolerance = "0.05 mm"\n'
 _ELLIPTICAL = '[[drive]]\ntype = "elliptical"\neccentricity = 0.2'
 _BLIND_STROKES, _BLIND_SECONDS = 10, 10.0
 
 
 def crank(radius=50, rod=250, offset=0, drive=""):
-    return parse_press(_CRANK.format(radius=radius, rod=rod, offset=offset, drive=drive))
+    mechanism = crank_text(crank_radius=radius, rod_length=rod, offset=offset)
+    return parse_press(f"{mechanism}{drive}\n{sensors(1)}{_MONITOR}")
 
 
 def machine_of(press, **scenario):
@@ -64,7 +44,7 @@ def _press(random):
     sizes = (radius, round(radius * random.uniform(3.5, 8)), random.choice([0, radius // 3]))
     text = [
         (EXAMPLES / "presses/demo.toml").read_text(),
-        _TWO_TURNS,
+        TWO_TURNS + sensors(1, 2, 3) + _MONITOR,
         *[crank(*sizes, drive).text for drive in ("", "", "", _ELLIPTICAL)],
     ][random.integers(6)]
     return parse_press(text.replace("0.05 mm", f"{random.choice([0.03, 0.05, 0.05, 0.1, 0.2])} mm"))

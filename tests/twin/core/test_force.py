@@ -8,19 +8,13 @@ import pytest
 
 from drivers import Channel, Quality, Samples
 from tests.twin.core.signals import analyse, encoder, feed, raised, steady
+from tests.twin.mechanisms import crank_text
 from twin.core import Baseline, Batch, Core, Kind, Level, Reason, SetUp, Status, Teacher
 from twin.errors import InputError
 from twin.settings import parse_press
 
 KN, MM = 1e3, 1e-3
-MECHANISM = """name = "gauged"
-[mechanism]
-type = "slider-crank"
-crank_radius = "40 mm"
-rod_length = "330 mm"
-forming_stroke = "4 mm"
-[encoder]
-"""
+MECHANISM = crank_text("gauged", forming_stroke=4) + "[encoder]\n"
 GAUGE = '[[force]]\nslide = 1\nrated = "{rated} kN"\nname = "{name}"\n'
 TWO = parse_press(MECHANISM + GAUGE.format(rated=300, name="left") + GAUGE.format(rated=300, name="right"))
 SENSOR = '[[sensor]]\nslide = 1\n[monitor]\ntolerance = "0.1 mm"\n'

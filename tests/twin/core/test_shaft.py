@@ -19,6 +19,7 @@ from tests.twin.core.signals import (
     steady,
     without,
 )
+from tests.twin.mechanisms import TWO_TURNS, sensors
 from twin.core import Batch, Core, SetTurn, Status
 from twin.settings import parse_press
 
@@ -115,16 +116,7 @@ def test_an_unreferenced_encoder_is_unknown_but_not_lost(demo):
     assert core.snapshot().shaft.angle_status is Status.GOOD
 
 
-TWO_TURNS = """
-name = "two turns"
-[mechanism]
-type = "spherical-hypocycloid"
-fixed_teeth = 45
-satellite_teeth = 30
-fixed_radius = "200 mm"
-stroke = "40 mm"
-"""
-SENSORS = "[[sensor]]\nslide = 1\n[[sensor]]\nslide = 2\n[[sensor]]\nslide = 3\n"
+SENSORS = sensors(1, 2, 3)
 
 
 def two_turn_position(slide, angle):
