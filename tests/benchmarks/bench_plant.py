@@ -8,12 +8,14 @@ import numpy as np
 from drivers import Channel
 from sim import Feed, LivePlant, Physics, Scenario, SimulatedPress
 from tests.benchmarks.bench_core import SIXTEEN
+from tests.benchmarks.figures import Figure, over_runs
 from tests.sim.presses import KINDS, Square, draw
 from twin.settings import parse_press
 from twin.testing import Rig
 
 DYNAMIC = Scenario(physics=Physics())
-SECONDS = 10
+SECONDS = 5
+PRESSES = 5  # of each kind, in a run
 PERIOD = 0.02  # the twin's
 
 
@@ -51,7 +53,7 @@ async def watched(press, scenario=DYNAMIC, *, ports=False):
         return time.process_time() - began
 
 
-def run():
+def once(number):
     press = parse_press(SIXTEEN)
     for label, seconds in (
         ("the motion alone", cost(gauged(press).advance, SECONDS)),
@@ -61,9 +63,15 @@ def run():
         ("the same through emulators and drivers", asyncio.run(watched(press, ports=True))),
         ("the same without physics", asyncio.run(watched(press, Scenario(), ports=True))),
     ):
-        yield f"16 slides in real time: {label}", f"{seconds / SECONDS:.1%} of a core"
+        yield Figure(f"16 slides in real time, share of a core: {label}", ".1%"), seconds / SECONDS
     for kind in KINDS:
-        machines = [draw(seed, kind).machine() for seed in range(5)]
-        seconds = sum(cost(fed, machine, 200, 2.0) for machine in machines)
+        machines = [draw(seed, kind).machine() for seed in range(PRESSES * number, PRESSES * (number + 1))]
+        seconds = sum(cost(fed, machine, 100, 2.0) for machine in machines)
         strokes = sum(len(machine.take_strokes()) for machine in machines)
-        yield f"100,000 strokes with their samples at 2 kHz: {kind}", f"{seconds / strokes * 1e5:.0f} s"
+        label = f"Seconds for 100,000 strokes with their samples at 2 kHz: {kind}"
+        yield Figure(label, ".0f"), seconds / strokes * 1e5
+
+
+def run(runs):
+    fed(gauged(parse_press(SIXTEEN)), PERIOD, PERIOD)  # loads the compiled loops
+    return over_runs(once, runs)

@@ -6,10 +6,14 @@ from math import pi, radians, tau
 import numpy as np
 
 from sim import Event, Scenario
+from tests.benchmarks.cells import share
+from tests.benchmarks.figures import Figure, over_runs
 from tests.twin.core.signals import RPM, demo_with, raised
 from twin.core import Batch, Core, Kind
 from twin.rig import simulated_press
 
+FIRST_SEED, SEEDS = 40_000, 1000  # far from those of the tests; set aside for a run
+STROKES, SHIFTS, FAULTS = 20_000, 40, 99  # in a run
 PRESS = demo_with()
 SIZES = {
     "dead-centre-shift": (0.03e-3, 0.5e-3),
@@ -26,32 +30,51 @@ SIGNED = ("dead-centre-shift", "gain", "latency", "encoder-slip")
 PER_SI = {"mm": 1e3, "%": 100, "ms": 1e3, "deg": 180 / pi}
 
 
-class FixedThreshold:
-    """The law at the encoder's reading, and any sample beyond the tolerance."""
+class Rival:
+    """Scores each sample by a moving mean of how far it is off. Each length of the mean is a variant."""
 
-    def over(self, blocks):
-        position = PRESS.law.motion(blocks[0].value).position
-        return np.abs(np.array([block.value for block in blocks[1:]]) - position) > PRESS.monitor.tolerance
-
-
-class Envelope:
-    """The least and greatest reading in each of 1,024 bins of angle over a teach-in, plus the tolerance."""
+    LENGTHS = (1, 4, 16, 64, 256, 1024)  # samples
 
     def __init__(self):
-        self.low, self.high = np.full((4, 1024), np.inf), np.full((4, 1024), -np.inf)
-        blocks = simulated_press(
-            PRESS, Scenario(seed=99, event=duty(np.random.default_rng(99), 120))
-        ).samples(120)
+        self.limits = np.zeros(len(self.LENGTHS))
+
+    def scores(self, blocks):
+        """By variant, slide and sample."""
+        off = self.off(blocks[0].value, np.array([block.value for block in blocks[1:]]))
+        longest = self.LENGTHS[-1]
+        sums = np.cumsum(np.pad(off, ((0, 0), (longest, 0))), axis=1)
+        return np.array([np.abs(sums[:, longest:] - sums[:, longest - n : -n]) / n for n in self.LENGTHS])
+
+    def allow(self, blocks):
+        """Raise the limits just so far that these healthy samples give no alarm."""
+        self.limits = np.maximum(self.limits, self.scores(blocks).max(axis=(1, 2)))
+
+
+class Threshold(Rival):
+    """Off the law at the encoder's reading."""
+
+    def off(self, angle, positions):
+        return positions - PRESS.law.motion(angle).position
+
+
+class Envelope(Rival):
+    """Outside the least and greatest reading in each of 4,096 bins of angle, over a teach-in of 120 s."""
+
+    def __init__(self):
+        super().__init__()
+        self.low, self.high = np.full((2, 4, 4096), np.nan)
+        plan = Scenario(seed=99, event=duty(np.random.default_rng(99), 120))
+        blocks = simulated_press(PRESS, plan).samples(120)
         for low, high, block in zip(self.low, self.high, blocks[1:], strict=True):
-            np.minimum.at(low, self.bins(blocks), block.value - PRESS.monitor.tolerance)
-            np.maximum.at(high, self.bins(blocks), block.value + PRESS.monitor.tolerance)
+            np.fmin.at(low, self.bins(blocks[0].value), block.value)
+            np.fmax.at(high, self.bins(blocks[0].value), block.value)
 
-    def bins(self, blocks):
-        return (blocks[0].value / tau * 1024).astype(int)
+    def bins(self, angle):
+        return (angle / tau * 4096).astype(int)
 
-    def over(self, blocks):
-        values, bins = np.array([block.value for block in blocks[1:]]), self.bins(blocks)
-        return (values < self.low[:, bins]) | (values > self.high[:, bins])
+    def off(self, angle, positions):
+        bins = self.bins(angle)
+        return positions - positions.clip(self.low[:, bins], self.high[:, bins])
 
 
 def duty(random, seconds):
@@ -65,26 +88,20 @@ def duty(random, seconds):
     return events
 
 
-def healthy(strokes, rivals=()):
-    """The strokes run, our alarms, warnings and findings, and the strokes in which each rival alarmed."""
-    machine = simulated_press(PRESS, Scenario(seed=1, event=duty(np.random.default_rng(1), strokes)))
-    core, ours, theirs, time = Core(PRESS), 0, [set() for _ in rivals], 0.0
+def healthy(strokes, rivals=(), seed=1):
+    """The strokes run, and our alarms, warnings and findings. The rivals get their limits from this run."""
+    machine = simulated_press(PRESS, Scenario(seed=seed, event=duty(np.random.default_rng(seed), strokes)))
+    core, ours, time = Core(PRESS), 0, 0.0
     while core.snapshot().counters.strokes < strokes:
         blocks = machine.samples(time := time + 10)
         ours += len(raised(core.feed(Batch(blocks, time))))
-        half_turns = machine.shaft(blocks[0].time)[0] / pi if rivals else None
-        for rival, alarmed in zip(rivals, theirs, strict=True):
-            for slide, over in enumerate(rival.over(blocks)):
-                alarmed.update((slide, n) for n in np.unique(np.rint(half_turns[over] - slide / 2)).tolist())
-    return (
-        core.snapshot().counters.strokes,
-        ours + len(core.findings_seen()),
-        [len(alarmed) for alarmed in theirs],
-    )
+        for rival in rivals:
+            rival.allow(blocks)
+    return core.snapshot().counters.strokes, ours + len(core.findings_seen())
 
 
 def shifted(seed, size, rivals=()):
-    """In which faulty stroke, from 1, we and each rival first speak; infinite if not within 8."""
+    """In which faulty stroke, from 1, we and each rival's variants first speak; infinite after 8."""
     random = np.random.default_rng(seed)
     speed, slide = random.uniform(30, 200) * RPM, int(random.integers(1, 5))
     # From rest, through the start; one fault in four comes while the press is still gathering speed.
@@ -97,11 +114,12 @@ def shifted(seed, size, rivals=()):
         edges[-1]
     )
     kinds = (Kind.DEVIATION,) if size > PRESS.monitor.tolerance else (Kind.DRIFT,)
-    firsts = [[a.time for a in raised(Core(PRESS).feed(Batch(blocks)), *kinds) if a.slide == slide]]
-    firsts += [
-        blocks[0].time[rival.over(blocks)[slide - 1] & (blocks[0].time > edges[0])] for rival in rivals
-    ]
-    return [int(edges.searchsorted(first[0])) if len(first) else np.inf for first in firsts]
+    ours = [a.time for a in raised(Core(PRESS).feed(Batch(blocks)), *kinds) if a.slide == slide]
+    time, firsts = blocks[0].time, [[ours]]
+    for rival in rivals:
+        overs = rival.scores(blocks)[:, slide - 1] > rival.limits[:, None]
+        firsts.append([time[over & (time > edges[0])] for over in overs])
+    return [[int(edges.searchsorted(first[0])) if len(first) else np.inf for first in its] for its in firsts]
 
 
 def diagnosed(seed):
@@ -130,29 +148,26 @@ def diagnosed(seed):
     )
 
 
-def run():
-    rivals, names = (FixedThreshold(), Envelope()), ("hypotwin", "fixed threshold", "envelope")
-    strokes, ours, theirs = healthy(100_000, rivals)
-    rows = [
-        (f"False alarms in {strokes:,} healthy strokes: {name}", str(n))
-        for name, n in zip(names, [ours, *theirs], strict=True)
-    ]
+def flagged(number):
+    """A rival has its best variant for each size, at the lowest limit that was silent in the healthy run."""
+    first, rivals = FIRST_SEED + number * SEEDS, (Threshold(), Envelope())
+    strokes, false = healthy(STROKES, rivals, first)
+    yield Figure("Healthy strokes", ",.0f"), strokes
+    yield Figure("Our alarms, warnings and findings in them", ".0f", at_most=0), false
     for size, within in ((0.1e-3, 1), (0.02e-3, 5)):
-        delays = np.array([shifted(seed, size, rivals) for seed in range(200)]).T
-        for name, delay in zip(names, delays, strict=True):
-            rows.append(
-                (
-                    f"{size * 1e6:.0f} µm shift flagged within {within} stroke(s): {name}",
-                    f"{(delay <= within).sum()} of 200",
-                )
-            )
-    outcomes = [diagnosed(seed) for seed in range(2000, 2500)]  # not the seeds that the tests use
-    rows.append(("Cause and place right (475)", f"{sum(outcome[2] for outcome in outcomes)} of 500"))
-    rows.append(("Size within 15% too", f"{sum(outcome[3] for outcome in outcomes)} of 500"))
+        delays = zip(*(shifted(seed, size, rivals) for seed in range(first, first + SHIFTS)), strict=True)
+        for name, its in zip(("hypotwin", "threshold", "envelope"), delays, strict=True):
+            label = f"{SHIFTS} shifts of {size * 1e6:.0f} µm, flagged within {within} stroke(s): {name}"
+            yield Figure(label, ".0%"), (np.array(its) <= within).mean(axis=0).max()
+
+
+def run(runs):
+    yield from over_runs(flagged, runs)
+    firsts = range(FIRST_SEED, FIRST_SEED + runs * SEEDS, SEEDS)
+    by_run = [[diagnosed(seed) for seed in range(first, first + FAULTS)] for first in firsts]
+    for label, column in (("Cause and place right", 2), ("Size within 15% too", 3)):
+        yield label, share([sum(one[column] for one in its) for its in by_run], [FAULTS] * runs)
     for cause in SIZES:
-        own = [outcome for outcome in outcomes if outcome[0] == cause]
-        named = ", ".join(f"{found} {count}" for found, count in Counter(o[1] for o in own).most_common())
-        rows.append(
-            (f"  {cause}: {sum(o[2] for o in own)} placed, {sum(o[3] for o in own)} sized, named as", named)
-        )
-    return rows
+        _, found, placed, sized = zip(*(one for its in by_run for one in its if one[0] == cause), strict=True)
+        named = ", ".join(f"{name} {count}" for name, count in Counter(found).most_common())
+        yield f"  {cause}: {sum(placed)} placed, {sum(sized)} sized, named as", named

@@ -1,19 +1,14 @@
-"""The verdicts against the simulator's truth, over 100,000 strokes, and what each connection can detect."""
+"""The verdicts against the simulator's truth, and what each connection can detect."""
 
-from collections import defaultdict
-from itertools import count
+from functools import partial
 
-import numpy as np
-
-from sim import Event
+from tests.benchmarks.cells import share, shift, spread, total
+from tests.benchmarks.shifted import HEADINGS, PRESSES, detected
 from tests.twin.core import campaign, connections
-from tests.twin.core.signals import RPM, analyse, demo_with
-from twin.core import Verdict
 
-STROKES = 100_000
-FIRST_SEED = 400_000  # far from those of the tests, which the monitor was developed on
+STROKES = 20_000  # in a run
+FIRST_SEED, SEEDS = 500_000, 10_000  # far from those that the monitor was developed on; set aside for a run
 
-PRESSES = [(campaign.crank(), 60), (campaign.crank(), 180), (demo_with(), 60), (demo_with(), 120)]
 CONNECTIONS = {
     "Own devices, 2 kHz": (connections.direct, {"rate": 2000, "jitter": 1e-4}),
     "Own devices, 200 Hz, 1 ms of jitter": (connections.direct, {"rate": 200, "jitter": 1e-3}),
@@ -32,58 +27,58 @@ CONNECTIONS = {
 }
 
 
-def detects(press, rpm, connect, options):
-    """The median detectable shift and the share judged, of 70 healthy strokes. 30 shifted ones follow."""
-    seconds = 6000 / rpm / len(press.law.blows_of(1))
-    fault = Event(at=0.7 * seconds, fault="dead-centre-shift", slide=1, size=0.15e-3)
-    machine = campaign.machine_of(press, speed=1.013 * rpm * RPM, event=[fault])
-    results = analyse(press, connect(machine, np.random.default_rng(0), seconds, **options))[1]
-    healthy = [stroke for stroke in results.strokes if stroke.slide == 1 and stroke.end < fault.at]
-    shifted = [stroke for stroke in results.strokes if stroke.slide == 1 and stroke.time > fault.at + 0.2]
-    assert not any(s.verdict is Verdict.BAD for s in healthy) and not any(
-        s.verdict is Verdict.GOOD for s in shifted
-    )
-    shift = np.median(
-        np.nan_to_num([stroke.detectable_shift for stroke in healthy], nan=np.inf, posinf=np.inf)
-    )
-    judged = np.mean([stroke.verdict is Verdict.GOOD for stroke in healthy])
-    return f"{shift * 1e3:.3f} mm, {judged:.0%}" if np.isfinite(shift) else f"nothing, {judged:.0%}"
-
-
-def run():
+def drawn(number):
+    """The outcomes of one run's presses."""
     outcomes, strokes = [], 0
-    for seed in count(FIRST_SEED):
-        outcomes.append(campaign.run(seed))
-        if (strokes := strokes + outcomes[-1].strokes) >= STROKES:
-            break
+    while strokes < STROKES:
+        outcomes.append(campaign.run(FIRST_SEED + number * SEEDS + len(outcomes)))
+        strokes += outcomes[-1].strokes
+    return outcomes
 
-    def total(name, among=outcomes):
-        return sum(getattr(outcome, name) for outcome in among)
 
-    def breaches(name):
-        places = [where for outcome in outcomes for where in getattr(outcome, name)]
-        return f"{len(places)} {'; '.join(places[:5])}"
+def against_the_truth(runs):
+    by_run = [drawn(number) for number in range(runs)]
 
-    rows = [
-        ("Runs; strokes", f"{len(outcomes):,}; {strokes:,}"),
-        (f"Good, of {total('far_off'):,} strokes off by over twice the limit (0)", breaches("wrongly_good")),
-        (f"Bad, of {total('healthy'):,} healthy strokes (0)", breaches("wrongly_bad")),
-        (
-            f"Without their alarm, of {total('blind_stretches'):,} blind stretches (0)",
-            breaches("silently_blind"),
-        ),
-    ]
-    whole = defaultdict(list)
-    for outcome in (outcome for outcome in outcomes if outcome.whole):
-        whole[outcome.connection].append(outcome)
-    for name, runs in sorted(whole.items()):
-        judged, bad = total("healthy_judged", runs) / total("healthy", runs), total("far_off_bad", runs)
-        rows.append(
-            (f"{name}: healthy judged; far off and bad", f"{judged:.0%}; {bad / total('far_off', runs):.0%}")
-        )
-    rows.append(
-        ("Detectable shift, and share judged", " | ".join(f"{p.name} {rpm} rpm" for p, rpm in PRESSES))
-    )
+    def totals(name, connection=None):
+        return [
+            sum(
+                getattr(one, name)
+                for one in its
+                if not connection or (one.whole and one.connection == connection)
+            )
+            for its in by_run
+        ]
+
+    yield "Presses; strokes", f"{sum(map(len, by_run)):,}; {sum(totals('strokes')):,}"
+    for label, among, name in (
+        ("Good, of {:,} strokes off by over twice the limit (0)", "far_off", "wrongly_good"),
+        ("Bad, of {:,} healthy strokes (0)", "healthy", "wrongly_bad"),
+        ("Without their alarm, of {:,} blind stretches (0)", "blind_stretches", "silently_blind"),
+    ):
+        places = [[where for one in its for where in getattr(one, name)] for its in by_run]
+        every = [where for its in places for where in its]
+        yield label.format(sum(totals(among))), "; ".join([total([len(its) for its in places]), *every[:5]])
+    yield "Connection", "healthy strokes judged | strokes far off that were bad"
+    for name in sorted({one.connection for its in by_run for one in its if one.whole}):
+        pairs = ("healthy_judged", "healthy"), ("far_off_bad", "far_off")
+        yield name, " | ".join(share(totals(part, name), totals(whole, name)) for part, whole in pairs)
+
+
+def by_connection(runs):
+    """70 healthy strokes, and 30 that are three tolerances high."""
+    yield "Detectable shift, and healthy strokes judged", HEADINGS
+    wrong, seeds = 0, range(FIRST_SEED - runs, FIRST_SEED)
     for name, (connect, options) in CONNECTIONS.items():
-        rows.append((name, " | ".join(detects(press, rpm, connect, options) for press, rpm in PRESSES)))
-    return rows
+        cells = []
+        for press, rpm in PRESSES:
+            found = [detected(press, rpm, partial(connect, **options), 0.15e-3, (70, 30), s) for s in seeds]
+            wrong += sum(one.healthy_bad + one.shifted_good > 0 for one in found)
+            judged = f", {spread([one.healthy_good for one in found], '.0%')}"
+            cells.append(shift([one.shift for one in found]) + judged * (judged != ", 100%"))
+        yield name, " | ".join(cells)
+    yield "Runs of a cell with a healthy stroke bad, or a shifted one good (0)", wrong
+
+
+def run(runs):
+    yield from against_the_truth(runs)
+    yield from by_connection(runs)

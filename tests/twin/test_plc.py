@@ -27,10 +27,11 @@ RING = 'counter = 900\ncycle = "1 ms"\n'
 
 def test_rings_read_every_50_ms_detect_as_well_as_direct_devices(demo):
     direct, rings, single = (detects(demo, 120, connect, strokes=16) for connect in CONNECTIONS.values())
-    assert rings[0] < 1.1 * direct[0]
-    assert rings[1] == direct[1] == 1
-    assert rings[2] >= direct[2] >= 0.8  # the others are over the limit by less than their uncertainty
-    assert single[1:] == (0, 0)
+    assert rings.shift < 1.1 * direct.shift
+    assert rings.healthy_good == direct.healthy_good == 1
+    # The others are over the limit by less than their uncertainty.
+    assert rings.shifted_bad >= direct.shifted_bad >= 0.8
+    assert single.healthy_good == single.shifted_bad == single.healthy_bad == 0
 
 
 async def test_the_manuals_press_is_judged_over_opc_ua(until):
