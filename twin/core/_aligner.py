@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers import Samples
 from kinematics import Integers
 from twin.compiled import array
 from twin.core._inputs import Batch
 from twin.core.intake import Intake
 from twin.core.shaft import Shaft
 from twin.settings import Press
-
-_MOST_CODES = 3  # at each end of a sensor's values
 
 
 class Alignment(NamedTuple):
@@ -34,24 +31,13 @@ class Aligner:
     def __init__(self, press: Press) -> None:
         self._intake = Intake(press)
         self._shaft = Shaft(press, self._intake)
-        self._queues: dict[int, int] = {slide: number for number, slide in enumerate(press.sensors, 1)}
 
     def feed(self, batch: Batch) -> list[Alignment]:
-        for block in batch.samples:
-            if block.channel in self._queues:
-                self._allow_for_scale(block)
         self._intake.add(batch)
         return list(self._advance(self._intake.now))
 
     def finish(self) -> list[Alignment]:
         return list(self._advance(math.inf))
-
-    def _allow_for_scale(self, block: Samples) -> None:
-        """A sensor in the wrong unit leaps as if to a code for "no reading", but to ever new values."""
-        distinct = np.unique(block.value[np.isfinite(block.value)])[_MOST_CODES:-_MOST_CODES]
-        if distinct.size:
-            queue = self._intake.queues[self._queues[block.channel]]
-            queue.reach = max(queue.reach, float(distinct[-1] - distinct[0]))
 
     def _advance(self, now: float) -> Iterator[Alignment]:
         intake, shaft = self._intake, self._shaft

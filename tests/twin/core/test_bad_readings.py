@@ -9,7 +9,7 @@ import pytest
 from drivers import ENCODER, Samples
 from tests.twin.core.signals import analyse, demo_position, demo_samples, feed, profile, raised, shift, steady
 from tests.twin.wired import one_sensor
-from twin.core import Core, Kind, Reason, Verdict
+from twin.core import Aligner, Batch, Core, Kind, Reason, Verdict
 from twin.settings import parse_press
 
 GEAR = '[[drive]]\ntype = "gear"\ninput_teeth = 20\noutput_teeth = 60\n'
@@ -45,6 +45,33 @@ def test_a_sensor_whose_zero_was_never_set_is_still_told_from_a_code(demo):
     blocks = demo_samples(steady(120), 1, fault=lambda slide, time, position: 0.3 * (slide == 1))
     (alarm,) = raised(analyse(demo, blocks)[1])
     assert (alarm.kind, "calibrate" in alarm.message) == (Kind.DEVIATION, True)
+
+
+def believed(press, blocks):
+    """Slide 1's readings that were not taken for a code."""
+    aligner = Aligner(press)
+    parts = [*aligner.feed(Batch(blocks)), *aligner.finish()]
+    readings = np.concatenate([part.rows["measured"][part.slide == 1] for part in parts])
+    return readings[np.isfinite(readings)]
+
+
+@pytest.mark.parametrize("rate", [500, 2000])
+def test_a_sensor_in_the_wrong_unit_leaps_but_gives_no_codes(demo, rate):
+    blocks = demo_samples(steady(60), 4, rate=rate)
+    blocks[1] = during(replace(blocks[1], value=1000 * blocks[1].value), 3.0, 3.1, 32767e-2)
+    readings = believed(demo, blocks)
+    assert readings.size > 0.85 * len(blocks[1])
+    assert np.count_nonzero(readings < 10) > 0.9 * np.count_nonzero(blocks[1].value < 10)
+    assert readings.max() < 41
+
+
+def test_random_readings_and_codes_in_turn_are_no_motion(demo):
+    blocks, random = demo_samples(steady(120), 4), np.random.default_rng(0)
+    blocks[1] = during(blocks[1], 0.5, 2.5, random.uniform(0.2, 300, len(blocks[1])))
+    blocks[1] = during(blocks[1], 2.5, 3.0, random.choice([0.32766, 0.32767, -0.32768], len(blocks[1])))
+    readings = believed(demo, blocks)
+    assert readings.max() < 0.041
+    assert readings.size == pytest.approx(1.5 * 2000, rel=0.02)
 
 
 @pytest.mark.parametrize("stuck", ["zeros", "frozen"])

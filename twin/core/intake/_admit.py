@@ -11,6 +11,8 @@ from twin.core.intake._repeats import mark_repeat
 
 _GOOD, _FLAGGED, _SATURATED = Quality.GOOD.value, Quality.FLAGGED.value, Quality.SATURATED.value
 _LEAP, _LEAST_LEAP = 4.0, 0.002  # a step of time so many intervals long, and so many seconds, is in doubt
+_IN_MOTION = 12  # changes the same way; random readings make so many once in 3,000 million
+_STEPS_IN_REACH = 4.0  # so many of twelve or more steps through a travel are well under that travel
 
 
 @kernel
@@ -92,6 +94,7 @@ def _is_code(queue: Queue, position: float) -> bool:
 
     A sensor whose zero was never set reads far outside too, but it moves there like a slide.
     """
+    _follow_motion(queue, position)
     if abs(position - queue.middle) > 1.5 * queue.reach:
         from_doubted = abs(position - queue.doubted) if math.isnan(queue.believed) else math.inf
         if not (abs(position - queue.believed) < queue.reach or 0 < from_doubted < queue.reach):
@@ -99,6 +102,20 @@ def _is_code(queue: Queue, position: float) -> bool:
             return True
     queue.believed = position
     return False
+
+
+@step
+def _follow_motion(queue: Queue, position: float) -> None:
+    """A sensor in the wrong unit leaps too, but many times in a row the same way, which no code does."""
+    change = position - queue.position
+    if change == 0:
+        return
+    queue.one_way = queue.one_way + 1 if change * queue.change > 0 else 1
+    # The smaller of two changes, since the last may be the leap to a code.
+    reach = _STEPS_IN_REACH * min(abs(change), abs(queue.change))
+    if queue.one_way >= _IN_MOTION and reach > queue.reach:
+        queue.reach, queue.believed = reach, queue.position
+    queue.position, queue.change = position, change
 
 
 @step

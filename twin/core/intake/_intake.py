@@ -56,6 +56,7 @@ class Intake:
             least_move=[press.monitor.tolerance / 2] * others + [_FORCE_MOVES * rated for rated in ratings],
             value=math.nan,
             value_before=math.nan,
+            rested=math.nan,
         )
         self.samples = table(Sample, len(mountings), 256)
         self.longest_window = max(_SAMPLES_AT_ONCE // len(mountings), 64)

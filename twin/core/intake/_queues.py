@@ -38,6 +38,10 @@ class Queue(Row):
     believed: float
     doubted: float
     """The last position that was taken for real, and the last that was taken for a code."""
+    position: float
+    change: float
+    one_way: int
+    """The last position of either sort, its change, and how many changes in a row went that way."""
     saturates: bool
     """It is a gauge, whose overloaded readings still say that the force was at least so large."""
     zero: float
@@ -61,6 +65,8 @@ class Queue(Row):
     """A smaller change of value is no sign of motion."""
     value: float
     value_before: float
+    rested: float
+    """The last value that was repeated."""
     changed_at: float
     move: float
     """The last change, or 0 if it was no sign of motion."""

@@ -30,6 +30,7 @@ def mark_repeat(queue: Queue, sample: Sample, longest_scan: float) -> None:
     if sample.value == queue.value:
         # A shaft that has just moved by several counts cannot be standing. A slide can, at its rest.
         sample.repeated = queue.repeated = True
+        queue.rested = sample.value
         sample.stale = within_a_scan and (queue.move != 0 if queue.angular else queue.held_for > 0)
         queue.stale += sample.stale and queue.held_for > 0
     else:
@@ -53,7 +54,7 @@ def mark_repeat(queue: Queue, sample: Sample, longest_scan: float) -> None:
 
 @step
 def _move(queue: Queue, value: float) -> float:
-    """The change of value, or 0 if it is small or only the return from a corrupt reading.
+    """The change of value, or 0 if it is small or only the return from corrupt readings.
 
     It is NaN for the first value, of which nobody knows.
     """
@@ -62,6 +63,8 @@ def _move(queue: Queue, value: float) -> float:
         least = _COUNTS_OF_A_MOVE * (queue.resolution if queue.resolution > 0 else USUAL_COUNT)
         change = change if math.isnan(change) else shortest(change)
         from_before = from_before if math.isnan(from_before) else shortest(from_before)
+        if not math.isnan(queue.rested) and abs(shortest(value - queue.rested)) <= least:
+            return 0.0
     else:
         least = max(_COUNTS_OF_A_MOVE * queue.resolution, queue.least_move)
     return 0.0 if abs(change) <= least or abs(from_before) <= least else change
