@@ -114,7 +114,7 @@ class Cycles:
         step = 0 if last is None else (count.value - last.value) % 2**count.bits
         if last is None or step * self._cycle > 2 * (count.answered - last.asked) + STOPPED:
             if last is not None:
-                self._note("missed", "the cycle counter leaps; the PLC has restarted, or cycle is too long")
+                self._note("missed", "the cycle counter jumps; the PLC has restarted, or cycle is too long")
             self._restart(count)  # what the arrays hold from before is of unknown age
             return range(0)
         self._counted_before, self._counted = self._counted, self._counted + step

@@ -35,7 +35,8 @@ class Window(Log):
                 run = _after(run, batch)
         if not counts.total():
             raise InputError(
-                f"{self.path}: has no samples between --from and --to. Such as 8h means so long ago; "
+                f"{self.path}: has no samples between --from and --to. "
+                "A duration such as 8h means that long before now; "
                 "a plain number means seconds on the log's own axis"
             )
         self.quality = replace(self._log.quality, samples=dict(counts))

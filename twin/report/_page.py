@@ -190,8 +190,8 @@ def _forces(analysis: Analysis) -> Iterator[Html]:
     rows = [(str(slide), *(row[heading] or "–" for heading in known)) for slide, row in figures.items()]
     yield table({"Slide": ""} | dict.fromkeys(map(sentence, known), "number"), rows)
     legend = (
-        "Figures are medians over the strokes, unless marked max. A stroke would have been bad with as much "
-        "more peak force as stands under Detects. "
+        "Figures are medians over the strokes, unless marked max. "
+        "Detects is the rise of peak force that would have made a stroke bad. "
     )
     legend += "The envelope is that of the stroke drawn." if taught else "No envelope has been taught."
     yield tag("p", legend, style="soft")
