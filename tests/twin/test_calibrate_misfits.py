@@ -84,9 +84,9 @@ def test_a_wrong_dimension_is_named_with_its_look_alikes(drawn, key, value, name
     assert (f"`{key}`" in (result.refusal or "")) == refused
 
 
-@pytest.mark.parametrize("gain", [1 / 25.4, 1000])
-def test_a_sensor_in_the_wrong_unit(gain):
-    result, _ = calibrated(HYPOCYCLOID, HYPOCYCLOID, gain=gain, seconds=2)
+@pytest.mark.parametrize(("gain", "seed"), [(1 / 25.4, 0), (1000, 0), (1000, 3)])
+def test_a_sensor_in_the_wrong_unit(gain, seed):
+    result, _ = calibrated(HYPOCYCLOID, HYPOCYCLOID, gain=gain, seconds=2, seed=seed)
     assert explanations(result)[0][0].value == pytest.approx(gain, rel=1e-3)
     assert "slide 1's sensor reads" in result.refusal
     assert not advises_teaching(result)

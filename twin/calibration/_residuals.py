@@ -14,6 +14,7 @@ _FEWEST_BINS, _ROWS_PER_BIN = 8, 10  # ten rows give a bin's scatter to a quarte
 _REST = 1.1  # of progress: all rest after this is one bin
 _MOST, _WILD = 0.8, 5  # a reading is wild at five times what four in five stay within: over six sigmas
 _LEAST_WILD = 0.02  # of the travel; less may be the machine's own doing
+_OUT_OF_SCALE = 4  # travels; such a sensor leads the fit so far astray that its whole stroke would seem wild
 
 
 class Bins:
@@ -58,7 +59,10 @@ def wild(fit: Fit) -> Flags:
     group = Bins(fit).of_row
     off = np.abs(fit.residual - _quantiles(fit.residual, group)[group])
     usual = ndimage.maximum_filter1d(_quantiles(off, group, _MOST), 3)
-    return np.asarray(off > np.maximum(_WILD * usual[group], _LEAST_WILD * fit.law.travel))
+    data, travel = fit.data, fit.law.travel
+    spans = np.array([np.ptp(data.table.reading[data.sensor == n]) for n in range(data.slides.size)])
+    to_scale = (spans < _OUT_OF_SCALE * travel)[data.sensor]
+    return np.asarray(to_scale & (off > np.maximum(_WILD * usual[group], _LEAST_WILD * travel)))
 
 
 def _quantiles(values: Floats, group: Integers, share: float = 0.5) -> Floats:
