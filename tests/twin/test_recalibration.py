@@ -1,5 +1,6 @@
 """A job under other zeros and latencies than it was taught with."""
 
+import tomllib
 from dataclasses import replace
 from math import radians, tau
 
@@ -7,13 +8,16 @@ import numpy as np
 import pytest
 
 from drivers import Samples
+from sim import Scenario
 from tests.twin.core.signals import analyse, encoder, raised, steady
+from tests.twin.gauged import SCENARIO, fault, press_text
 from tests.twin.runtime.scripted import Scripted, play, site_at
 from tests.twin.test_teach_in import CRANK, MM, teacher_of
 from twin.core import Batch, Core, Kind, UseBaseline, merged
 from twin.errors import InputError
 from twin.messages import SelectJob, Teach
-from twin.settings import parse_press
+from twin.rig import simulated_press
+from twin.settings import parse_press, validate
 from twin.store import load_baseline, save_baseline
 
 CHANGES = {
@@ -97,3 +101,41 @@ async def test_a_twin_starts_with_its_job_after_a_recalibration(demo, tmp_path):
     twin, results = await play(recalibrated, source, [(1.5, SelectJob("M8"))], site=site)
     assert (twin.snapshot.job, raised(results, Kind.DEVIATION)) == ("M8", [])
     assert {stroke.verdict for stroke in results.strokes[4:-4]} == {"good"}
+
+
+def regauged(press, **mounting):
+    gauges = {channel: replace(gauge, **mounting) for channel, gauge in press.gauges.items()}
+    return replace(press, gauges=gauges)
+
+
+@pytest.fixture(scope="module", params=[True, False], ids=["sensor and gauges", "gauges alone"])
+def gauged(request):
+    """An elastic press, its job, and later readings: 5 s healthy, and then with a broken tool."""
+    press = parse_press(press_text(sensor=request.param))
+    scenario = validate(Scenario, tomllib.loads(SCENARIO + fault("tool-break", "17 s")), "scenario")
+    machine = simulated_press(press, scenario)
+    return press, teacher_of(press, machine.samples(12)).baseline("job"), machine.samples(19)
+
+
+@pytest.mark.parametrize("late", ["gauges", "encoder"])
+def test_the_force_envelope_follows_a_new_latency(gauged, late):
+    press, baseline, blocks = gauged
+    new = regauged(press, latency=3e-3) if late == "gauges" else remounted(press, {"latency": 3e-3}, {})
+    before, after = (analyse(each, blocks, baseline=baseline)[1] for each in (press, new))
+    assert [stroke.verdict for stroke in after.strokes] == [stroke.verdict for stroke in before.strokes]
+    assert {stroke.verdict for stroke in after.strokes[1:] if stroke.time < 17} == {"good"}
+    assert 17 < raised(after, Kind.FORCE)[0].time < 18
+
+
+def test_a_gauge_that_is_turned_round_or_far_later_needs_a_new_teach_in(gauged):
+    press, baseline, _ = gauged
+    assert "force 1.1 direction = 1" in baseline.misfit(regauged(press, direction=-1))
+    assert "changed by 8 ms, and its force envelope" in baseline.misfit(regauged(press, latency=8e-3))
+    assert baseline.carried_to(regauged(press, zero=9e3)) is baseline
+
+
+def test_a_job_that_does_not_know_its_gauges_mountings_is_used_as_it_is(gauged):
+    press, baseline, _ = gauged
+    old = replace(baseline, geometry={k: v for k, v in baseline.geometry.items() if "force" not in k})
+    assert old.misfit(late := regauged(press, latency=2e-3)) is None
+    assert old.carried_to(late) is old

@@ -25,6 +25,8 @@ SCATTER_SIGMAS = 5.0
 # Beyond these, a device was moved or exchanged, or the job was taught before the press was calibrated.
 _MOST_HEIGHT = 0.1  # of the travel
 _MOST_DEGREES, _MOST_MILLISECONDS = 5.0, 25.0
+# The shaft slows under load, so a later force curve is not merely the same one moved along.
+_MOST_FORCE_LAG, _MOST_OF_THE_LOAD = 4e-3, 0.2  # seconds, and a share of the time that the load lasts
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Baseline:
             "zero (deg)": _MOST_DEGREES,
             "latency (ms)": _MOST_MILLISECONDS,
         }
-        for key, value in geometry_of(press).items():
+        for key, value in self._comparable(press).items():
             taught = self.geometry.get(key)
             if _same(taught, value):
                 continue
@@ -90,17 +92,21 @@ class Baseline:
                 return reason
             if not abs(_moved(press, key, taught, value)) <= limit:
                 return f"{reason}; a change of more than {limit:.3g} is no recalibration"
+        moved = self._moves(press)
+        for slide in press.rated:
+            lag = abs(_force_lag(press, slide, moved))
+            for load in (load for load in self.loads.get(slide, ()) if load.force.size and load.loaded.any()):
+                lasts = float(np.ptp(load.loaded)) / abs(load.speed)
+                if lag > (longest := min(_MOST_FORCE_LAG, _MOST_OF_THE_LOAD * lasts)):
+                    return (
+                        f"the latency of slide {slide}'s gauges against the encoder has changed by "
+                        f"{lag * 1e3:.2g} ms, and its force envelope can follow only {longest * 1e3:.2g} ms"
+                    )
         return None
 
     def carried_to(self, press: Press) -> "Baseline":
         """This baseline under the zeros and latencies of `press`, which must give no `misfit`."""
-        geometry = geometry_of(press)
-        moved = {
-            key: _moved(press, key, self.geometry[key], value)
-            for key, value in geometry.items()
-            if not _same(self.geometry[key], value)
-        }
-        if not moved:
+        if not (moved := self._moves(press)):
             return self
         slides, effect = {}, 0.0
         turned = press.encoder.direction * math.radians(moved.get("encoder zero (deg)", 0.0))
@@ -115,19 +121,33 @@ class Baseline:
             old = self.slides[slide]
             slides[slide] = new = carry(old, change, press, slide)
             effect = max(effect, np.abs(new.residual(old.fastest) - old.residual(old.fastest)).max())
-        grid, force_lag = WorkGrid(press), -moved.get("encoder latency (ms)", 0.0) * 1e-3
+        grid = WorkGrid(press)
         loads = {
-            slide: carry_loads(own, changes[slide], force_lag, press, slide, grid)
+            slide: carry_loads(own, changes[slide], _force_lag(press, slide, moved), press, slide, grid)
             for slide, own in self.loads.items()
         }
         # The files cannot tell a better calibration from a device that was moved and zeroed again.
         remark = (
-            f"job {self.job!r} was carried across a recalibration: "
+            f"job {self.job!r} was converted to the new calibration: "
             + ", ".join(f"{key} {size:+.4g}" for key, size in moved.items())
             + ". If a sensor or the encoder was moved, that will show as a deviation: teach the job again"
         )
         matters = effect > limits_of(press, self).tolerance / 4  # the least that the diagnosis would name
+        geometry = self._comparable(press)
         return replace(self, geometry=geometry, slides=slides, loads=loads, remark=remark if matters else "")
+
+    def _moves(self, press: Press) -> dict[str, float]:
+        return {
+            key: _moved(press, key, self.geometry[key], value)
+            for key, value in self._comparable(press).items()
+            if not _same(self.geometry[key], value)
+        }
+
+    def _comparable(self, press: Press) -> dict[str, Any]:
+        """The press's geometry, without the gauges whose mounting this baseline does not hold."""
+        gauges = tuple(f"{naming(channel).label} " for channel in press.gauges)
+        present = geometry_of(press).items()
+        return {key: value for key, value in present if key in self.geometry or not key.startswith(gauges)}
 
     def to_json(self) -> str:
         slides = {
@@ -188,13 +208,21 @@ def geometry_of(press: Press) -> dict[str, Any]:
         "the drive stages": press.drive.transfer(np.arange(1.0, 7.0))[0].tolist(),
     }
     for channel, mounting in press.mountings.items():
-        if channel in press.gauges:
-            continue  # a gauge's zero is found anew in every stroke
         shown = naming(channel)
-        geometry[f"{shown.label} zero ({shown.unit})"] = round(mounting.zero * shown.per_si, 6)
+        if channel not in press.gauges:  # a gauge's zero is found anew in every stroke
+            geometry[f"{shown.label} zero ({shown.unit})"] = round(mounting.zero * shown.per_si, 6)
         geometry[f"{shown.label} direction"] = mounting.direction
         geometry[f"{shown.label} latency (ms)"] = round(mounting.latency * 1e3, 6)
     return geometry
+
+
+def _force_lag(press: Press, slide: int, moved: dict[str, float]) -> float:
+    """The change of latency, against the encoder's, of the sum of a slide's gauges."""
+    lag = sum(
+        moved.get(f"{naming(channel).label} latency (ms)", 0.0) * gauge.rated / press.rated[slide]
+        for channel, gauge in press.gauges_of(slide).items()
+    )
+    return (lag - moved.get("encoder latency (ms)", 0.0)) * 1e-3
 
 
 def _moved(press: Press, key: str, taught: float, present: float) -> float:

@@ -87,7 +87,8 @@ class TaughtLoad:
             change = grid.position(grid.angles + angle) - grid.model - height
             curves["residual"] += change
             lowest += change[load.residual.argmin()]
-        return replace(load, lowest=lowest, loaded=load.loaded - angle, **curves)
+        loaded = load.loaded - (force_angle if load.force.size else angle)
+        return replace(load, lowest=lowest, loaded=loaded, **curves)
 
     def to_data(self) -> dict[str, Any]:
         return {field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)}

@@ -6,6 +6,7 @@ from urllib.parse import quote
 from pydantic import Field, StrictInt
 
 from drivers import Frequency, Options
+from twin.errors import InputError
 from twin.settings._files import load
 from twin.settings._site_http import HttpSettings
 from twin.settings._site_opcua import OpcuaSettings
@@ -32,6 +33,11 @@ class Site(Options):
 def file_name(name: str) -> str:
     """A user's name for something, as one path component that stays inside its folder."""
     return quote(name, safe="").replace(".", "%2E")
+
+
+def check_job_name(job: str) -> None:
+    if not (job.strip() and job.isprintable() and len(job.encode()) <= 64):
+        raise InputError("a job's name needs 1 to 64 printable characters")
 
 
 def load_site(
