@@ -11,8 +11,9 @@ import serial
 from tests.twin.core.signals import demo_position, demo_with
 from twin import EXAMPLES, load_press
 from twin.core import Change
+from twin.errors import InputError
 from twin.examples import DEMO_PRESS
-from twin.rig import simulated_source
+from twin.rig import simulated_press, simulated_source, steer
 from twin.runtime import Twin
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs pseudo-terminals")
@@ -81,6 +82,37 @@ def test_a_bad_scenario_names_the_file_the_place_and_the_cause(cli, tmp_path, ev
     assert outcome.status == 2
     assert "bad.toml: " in outcome.err
     assert words in outcome.err
+
+
+def test_typed_lines_steer_the_press(demo):
+    machine = simulated_press(demo)
+    assert steer(machine, " backlash slide=2 size = 0.4 mm lasts=2s\r") == "injected backlash"
+    assert [(f.cause, f.slide, f.size, f.end) for f in machine.faults] == [("backlash", 2, 0.4e-3, 2.0)]
+    for line, speed in (("speed=60rpm", 2 * np.pi), ("stop", 0.0)):
+        steer(machine, line)
+        machine.advance(machine.time + 2)
+        assert machine.outputs(machine.time).speed == pytest.approx(speed, rel=0.03)
+    steer(machine, "unplug")
+    steer(machine, "clear")
+    assert all(fault.end <= machine.time for fault in machine.faults)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("wobble", "'wobble' is no fault; use one of"),
+        ("gain", "gain needs a slide"),
+        ("gain slide=9", "there is no slide 9"),
+        ("gain slyde=1", "did you mean 'slide'"),
+        ("speed=60", "has no unit"),
+        ("stop speed=1rpm", "exactly one of"),
+        ("stop at=3s", "at cannot be given here"),
+    ],
+)
+def test_a_typed_line_that_cannot_be_done_says_why(demo, line, words):
+    with pytest.raises(InputError, match=words):
+        steer(machine := simulated_press(demo), line)
+    assert machine.faults == ()
 
 
 def test_a_users_press_file_is_never_overwritten(cli, tmp_path):

@@ -9,13 +9,16 @@ from twin.rig._simulation import (
     simulated_press,
     simulated_source,
 )
+from twin.rig._steering import EXAMPLE_LINES, steer
 
 __all__ = [
+    "EXAMPLE_LINES",
     "Emulation",
     "ScenarioLike",
     "SimulatedSource",
     "SimulationControls",
     "simulated_press",
     "simulated_source",
+    "steer",
     "write_log",
 ]
