@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from sim import CAUSES, Inputs, Outputs
-from twin.core import Alarm, Change, Finding, Snapshot, Status, Stroke
+from twin.core import Alarm, Change, Finding, SetUp, Snapshot, Status, Stroke
 from twin.examples import DEMO_PRESS
-from twin.messages import Update
+from twin.messages import Teach, TeachResult, Update
 from twin.rig import Emulation, ScenarioLike, SimulationControls, simulated_press
 from twin.runtime import DeviceSource, Source, Twin
 from twin.settings import Press, load_press
@@ -130,6 +130,22 @@ class Rig:
     def set_speed(self, speed: str) -> None:
         """Run at this speed; "0 rpm" brakes."""
         SimulationControls(self.machine).set_speed(quantity(speed, "rad/s"))
+
+    async def teach(self, job: str = "default", strokes: int = 40, *, within: str = "10 min") -> str:
+        """Teach a job in set-up mode, and use it. Gives what it absorbed; a refusal raises `AssertionError`.
+
+        An elastic press needs this first, or a `baseline`: untaught, it lies outside its tolerance.
+        """
+        await self.twin.command(SetUp(True))
+        try:
+            await self.twin.command(Teach(job, strokes))
+            await self.until(lambda: self.snapshot.teaching is None, within=within, what="the teach-in's end")
+        finally:
+            if not self._running.done():
+                await self.twin.command(SetUp(False))
+        if not (result := await self.twin.command(TeachResult())).startswith("taught"):
+            raise AssertionError(result)
+        return result
 
     async def run_for(self, duration: str) -> None:
         """In virtual time, exactly so long."""

@@ -46,6 +46,14 @@ async def test_a_wait_in_vain_says_what_happened_instead():
             await rig.alarm(slide=2)
 
 
+async def test_a_refused_teach_in_fails_the_test_and_leaves_the_press_watched():
+    async with Rig(scenario=Scenario(event=[{"at": 1.6, "fault": "dead-centre-shift", "slide": 1}])) as rig:
+        with pytest.raises(AssertionError, match="the press changed"):
+            await rig.teach("job", strokes=12)
+        assert (rig.alarms, rig.snapshot.job) == ([], None)
+        await rig.alarm(slide=1, within="1 s")
+
+
 async def test_an_alarm_stops_the_simulated_press():
     async with Rig(demo_with('stop = "at-once"')) as rig:
         await rig.run_for("1 s")
