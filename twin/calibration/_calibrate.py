@@ -74,7 +74,7 @@ def _by_sensors(pairs: Pairs, source: object) -> Calibration:
     if not data.two_speeds:
         notes.append(words.one_speed(float(np.abs(data.table.speed).mean())))
     if left_out := rows - len(data.table):
-        notes.append(f"{left_out} wild readings were left out.")
+        notes.append(f"{left_out} implausible readings were left out.")
     return _result(fits, trials, timing, notes, source)
 
 

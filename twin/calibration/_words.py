@@ -98,7 +98,7 @@ def wrong_dimension(explanations: tuple[tuple[FittedDimension, ...], ...], size:
 
 
 def elastic(size: float, suspect: tuple[FittedDimension, ...]) -> Misfit:
-    message = f"Elastic machine: every stroke leaves the law in the same way, by up to {size * 1e3:.2g} mm, "
+    message = f"Elastic machine: every stroke differs from the model alike, by up to {size * 1e3:.2g} mm, "
     message += "as from load or play. "
     if suspect:
         message += f"Check this first, which would explain much of it: {_fitted(suspect[0])}. "
@@ -128,9 +128,14 @@ def too_uncertain(encoder: Fitted, sensor_sigma: float, misfits: list[Misfit]) -
         "elastic": "run the press slowly and without material",
     }
     mend = "; ".join(mends[misfit.cause] for misfit in misfits) or "take more turns, at two speeds"
+    sizes = f"encoder ±{degrees(encoder.zero_sigma):.2g}°, sensors ±{sensor_sigma * 1e3:.2g} mm"
+    if [misfit.cause for misfit in misfits] == ["elastic"]:
+        return (
+            f"These zeros will do for a taught job, which absorbs their error ({sizes}). They are too "
+            f"uncertain for true heights and angles: for those, {mend}; then calibrate again."
+        )
     return (
-        f"These zeros are too uncertain to rely on (encoder ±{degrees(encoder.zero_sigma):.2g}°, "
-        f"sensors ±{sensor_sigma * 1e3:.2g} mm). For better ones, {mend}; then calibrate again."
+        f"These zeros are too uncertain to rely on ({sizes}). For better ones, {mend}; then calibrate again."
     )
 
 
