@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from math import cos, radians, sin, sqrt, tau
@@ -52,6 +53,8 @@ def test_check_describes_the_machine(cli):
         (["run", DEMO_PRESS, DEMO_PRESS, "--simulate"], "is taken"),
         (["run", DEMO_PRESS, "--scenario", "x.toml"], "--simulate"),
         (["run", "--duration", "soon"], "--duration"),
+        (["run", "--teach", "new", "--job", "old"], "takes the place of --job"),
+        (["run", "--teach", " "], "a job's name needs"),
         (["journal", DEMO_PRESS, "--data-dir", "nowhere"], "has not run here"),
     ],
 )
@@ -69,6 +72,22 @@ def test_help_loads_no_heavy_library():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "\n"
     )
+
+
+def test_help_shows_no_python_type_and_cuts_no_summary(cli):
+    assert "..." not in cli("--help").out.partition("Commands:")[2]
+    for command in (["run"], ["analyze"], ["live", "teach"], ["opcua", "certificate"]):
+        assert not re.search(r"<(str|path|int|list)|\[\[|[{}]|<=x", cli(*command, "--help").out), command
+    assert "[OPTIONS] PRESS [LOG]\n" in cli("calibrate", "--help").out
+    assert "Reading the log:\n  --time COL" in cli("export", "--help").out
+
+
+def test_a_start_never_teaches_over_a_job(cli, tmp_path):
+    (folder := tmp_path / "simulated" / "demo" / "baselines").mkdir(parents=True)
+    (folder / "M8.json").write_text("taught")
+    refused = cli("run", "--teach", "M8", "--data-dir", tmp_path)
+    assert (refused.status, (folder / "M8.json").read_text()) == (2, "taught")
+    assert "has a job 'M8' already" in refused.err
 
 
 def test_examples_are_copied_and_never_over_a_users_files(cli, tmp_path):

@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from twin.cli import _design, _opcua, _user
+from twin.cli import _design, _live, _opcua, _user
 from twin.cli._analyze import analyze
 from twin.cli._calibrate import calibrate
 from twin.cli._check import check
 from twin.cli._common import BAD_INPUT
 from twin.cli._examples import examples
 from twin.cli._export import export
+from twin.cli._help import use_plain_help
 from twin.cli._history import history
 from twin.cli._journal import journal
 from twin.cli._law import law
@@ -34,8 +35,9 @@ _SET_UP = (examples, check, law, probe, calibrate, teach)
 _LOOK_BACK = (history, analyze, report, replay, export, journal)
 for command in (run, *_SET_UP, *_LOOK_BACK, simulate):
     app.command()(command)
-for name, group in {"design": _design.app, "opcua": _opcua.app, "user": _user.app}.items():
+for name, group in {"live": _live.app, "design": _design.app, "opcua": _opcua.app, "user": _user.app}.items():
     app.add_typer(group, name=name)
+use_plain_help(app)
 
 
 def _show_version(asked: bool) -> None:

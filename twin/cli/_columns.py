@@ -1,17 +1,14 @@
 """The flags that say how to read a log, shared by every command that takes one."""
 
-import functools
-import inspect
 import math
 import re
-from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin.cli._common import flag_quantity
+from twin.cli._common import flag_group, flag_quantity
 from twin.errors import InputError
 
 if TYPE_CHECKING:
@@ -136,21 +133,7 @@ def _by_slide(flag: str, entries: list[str], example: str) -> dict[int, str]:
     return values
 
 
-def column_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command all these flags, in place of its keyword parameter `columns: "Columns"`."""
-    flags = inspect.signature(_columns).parameters
-    own = [each for name, each in inspect.signature(command).parameters.items() if name != "columns"]
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *flags.values())]
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        columns = _columns(**{name: arguments.pop(name) for name in flags})
-        command(**arguments, columns=columns)
-
-    run.__dict__["__signature__"] = inspect.Signature(parameters)
-    del run.__dict__["__wrapped__"]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
+column_options = flag_group("columns", _columns)
 
 
 def press_and_log(files: list[Path], out: Path | None = None) -> tuple[Path | None, Path]:

@@ -16,16 +16,26 @@ _WHEELS, _CONES = "By wheels (Cioară)", "By cones (Dolchinkov and Georgieva)"
 
 
 def curve(
-    fixed_radius: Annotated[str | None, typer.Option(help="R.", rich_help_panel=_WHEELS)] = None,
+    fixed_radius: Annotated[
+        str | None, typer.Option(help="The fixed wheel's radius R.", rich_help_panel=_WHEELS)
+    ] = None,
     ratio: Annotated[str | None, typer.Option(help="u = R/r, such as 7/4.", rich_help_panel=_WHEELS)] = None,
-    cone_offset: Annotated[str | None, typer.Option(help="ξ (0 deg).", rich_help_panel=_WHEELS)] = None,
+    cone_offset: Annotated[
+        str | None, typer.Option(help="The cone offset ξ. Default: 0 deg.", rich_help_panel=_WHEELS)
+    ] = None,
     point_ratio: Annotated[
-        str | None, typer.Option(help="k (1), or a list.", rich_help_panel=_WHEELS)
+        str | None,
+        typer.Option(
+            help="k: the point's radius over the satellite's. May be a list. Default: 1.",
+            rich_help_panel=_WHEELS,
+        ),
     ] = None,
     point_height: Annotated[
         str | None, typer.Option(help="Off the satellite's plane.", rich_help_panel=_WHEELS)
     ] = None,
-    sphere_radius: Annotated[str | None, typer.Option(help="r (100 mm).", rich_help_panel=_CONES)] = None,
+    sphere_radius: Annotated[
+        str | None, typer.Option(help="The sphere's radius r. Default: 100 mm.", rich_help_panel=_CONES)
+    ] = None,
     fixed_cone: Annotated[str | None, typer.Option(help="Half-angle β.", rich_help_panel=_CONES)] = None,
     rolling_cone: Annotated[str | None, typer.Option(help="Half-angle α.", rich_help_panel=_CONES)] = None,
     branches: Annotated[str | None, typer.Option(help="N, in place of α.", rich_help_panel=_CONES)] = None,

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin.cli._common import DataDirOption, JsonOption, PressArgument, SiteOption, console, print_json
-from twin.cli._stored import FromOption, SimulatedOption, Stored, ToOption
+from twin.cli._common import JsonOption, PressArgument, console, print_json
+from twin.cli._stored import Stored, Where, where_options
 from twin.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,27 +21,27 @@ class Grouping(StrEnum):
     JOB = "job"
 
 
+@where_options
 def history(
     press: PressArgument,
-    start: FromOption = None,
-    end: ToOption = None,
-    by: Annotated[Grouping, typer.Option(help="What a row stands for.")] = Grouping.DAY,
+    by: Annotated[
+        Grouping, typer.Option(help="Print one row for each hour, shift, day or job.")
+    ] = Grouping.DAY,
     slide: Annotated[
         int | None, typer.Option(help="Print this slide's means and spreads, in place of the press's counts.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="Write every figure to this .csv or .parquet file.")
     ] = None,
-    simulated: SimulatedOption = False,
-    site: SiteOption = None,
-    data_dir: DataDirOption = None,
     as_json: JsonOption = False,
+    *,
+    where: Where,
 ) -> None:
     """Print a press's counts, times and trends by hour, shift, day or job, and what is wearing."""
     from twin.history import forecasts, summaries
     from twin.store import Archive
 
-    stored = Stored(press, site, data_dir, simulated, start, end)
+    stored = Stored(press, where)
     if slide is not None and not 1 <= slide <= stored.press.law.slides:
         raise InputError(f"--slide: {press} has slides 1 to {stored.press.law.slides}")
     grouping: By = by.value

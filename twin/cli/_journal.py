@@ -6,30 +6,28 @@ from typing import Annotated
 
 import typer
 
-from twin.cli._common import DataDirOption, JsonOption, PressArgument, SiteOption, console, print_json
-from twin.cli._stored import FromOption, SimulatedOption, Stored, ToOption
+from twin.cli._common import JsonOption, PressArgument, console, print_json
+from twin.cli._stored import Stored, Where, where_options
 
 _USUAL_LAST = 50
 
 
+@where_options
 def journal(
     press: PressArgument,
     last: Annotated[
         int | None, typer.Option(min=1, help="How many entries to show (50; all with --from).")
     ] = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    simulated: SimulatedOption = False,
-    site: SiteOption = None,
-    data_dir: DataDirOption = None,
     as_json: JsonOption = False,
+    *,
+    where: Where,
 ) -> None:
     """Print a press's journal of alarms, commands and notes."""
     from twin.store import History
 
-    stored = Stored(press, site, data_dir, simulated, start, end)
+    stored = Stored(press, where)
     newest = History(stored.folder).whole_journal(stored.start, stored.end, newest_first=True)
-    most = last or (_USUAL_LAST if start is None else None)
+    most = last or (_USUAL_LAST if where.start is None else None)
     entries = [
         {
             "time": stored.calendar.local(row.time).isoformat(" ", "milliseconds"),

@@ -29,7 +29,7 @@ def certificate(
     host: Annotated[
         list[str] | None, typer.Option(help="A name or address by which clients reach it.")
     ] = None,
-    days: Annotated[int, typer.Option(min=1, max=36500)] = 1825,
+    days: Annotated[int, typer.Option(min=1, max=36500, help="How long the certificate is valid.")] = 1825,
     replace: Annotated[bool, typer.Option("--replace", help="Every client must then trust it anew.")] = False,
     site: SiteOption = None,
     data_dir: DataDirOption = None,

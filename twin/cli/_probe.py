@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from twin.cli._common import ALARMS_FOUND, DurationOption, JsonOption, console, flag_quantity, print_json
+from twin.cli._common import ALARMS_FOUND, DurationOption, JsonOption, console, print_json, seconds_of
 from twin.errors import InputError
 
 
@@ -40,7 +40,7 @@ def probe(
     from twin.cli._probe_devices import devices_to_probe, key_table
     from twin.cli._probe_watch import watch
 
-    seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
+    seconds = seconds_of(duration)
     table = key_table(keys or [])
     driver = driver or ("opcua" if port and not press and port.startswith("opc.tcp://") else None)
     if port and driver == "opcua" and not press and "node" not in table:

@@ -8,18 +8,11 @@ import typer
 
 from twin.cli._analyze import opened
 from twin.cli._columns import BaselineOption, press_and_log
-from twin.cli._common import (
-    ALARMS_FOUND,
-    DataDirOption,
-    DurationOption,
-    HttpPortOption,
-    OpcuaPortOption,
-    SiteOption,
-    flag_quantity,
-)
+from twin.cli._common import ALARMS_FOUND, Serving, seconds_of, serving_options
 from twin.errors import InputError
 
 
+@serving_options
 def replay(
     files: Annotated[
         list[Path],
@@ -31,11 +24,8 @@ def replay(
     ],
     speed: Annotated[str, typer.Option(help="Times the recorded pace, such as 0.1 or 10; or max.")] = "1",
     baseline: BaselineOption = None,
-    site: SiteOption = None,
-    opcua_port: OpcuaPortOption = None,
-    http_port: HttpPortOption = None,
-    data_dir: DataDirOption = None,
-    duration: DurationOption = None,
+    *,
+    serving: Serving,
 ) -> None:
     """Play a recording through the twin, with OPC UA, page and metrics. Nothing is stored or commanded."""
     import asyncio
@@ -46,17 +36,16 @@ def replay(
     from twin.logs import Columns
     from twin.recording import is_recording
     from twin.runtime import Twin, serve
-    from twin.settings import load_site
 
     pace = _pace(speed)
-    seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
+    seconds = seconds_of(serving.duration)
     press, path = press_and_log(files)
     if path.exists() and not is_recording(path):
         raise InputError(f"{path}: not a recording; for another program's log use `hypotwin analyze`")
     log, taught = opened(press, path, baseline, Columns())
     log.progress = False
     source = Replay(log, pace, taught)
-    settings = load_site(site, data_dir=data_dir, opcua_port=opcua_port, http_port=http_port)
+    settings = serving.settings()
     levels: set[Level] = set()
     # The servers keep the site's certificates and users; counters and history go to a scratch folder.
     with tempfile.TemporaryDirectory(prefix="hypotwin-replay-", ignore_cleanup_errors=True) as scratch:

@@ -9,8 +9,8 @@ import typer
 from twin.cli import _stored
 from twin.cli._analyze import exit_by, opened
 from twin.cli._columns import BaselineOption, column_options, press_and_log
-from twin.cli._common import ALARMS_FOUND, DataDirOption, JsonOption, SiteOption, console, print_json
-from twin.cli._stored import FromOption, PressOrLogArgument, SimulatedOption, Stored, ToOption
+from twin.cli._common import ALARMS_FOUND, JsonOption, console, print_json
+from twin.cli._stored import PressOrLogArgument, Stored, Where, where_options
 from twin.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 @column_options
+@where_options
 def report(
     files: PressOrLogArgument,
     out: Annotated[
@@ -27,34 +28,30 @@ def report(
         typer.Option(help="The page to write (the log's or press's name, ending in -report.html)."),
     ] = None,
     baseline: BaselineOption = None,
-    start: FromOption = None,
-    end: ToOption = None,
-    simulated: SimulatedOption = False,
-    site: SiteOption = None,
-    data_dir: DataDirOption = None,
     as_json: JsonOption = False,
     *,
+    where: Where,
     columns: "Columns",
 ) -> None:
     """Write one self-contained HTML page about a log, or about a press's latest shift or any other time."""
     if _stored.is_press(files):
         _stored.refuse_flags_of_a_log(baseline, columns)
-        stored = Stored(files[0], site, data_dir, simulated, start, end)
+        stored = Stored(files[0], where)
         out = out or Path(f"{files[0].stem}-report.html")
-        stored.refuse_as_output(out, files[0], site)
-        _of_a_press(stored, out, simulated=simulated, as_json=as_json)
+        stored.refuse_as_output(out, files[0], where.site)
+        _of_a_press(stored, out, simulated=where.simulated, as_json=as_json)
         return
 
     from twin.analysis import Analysis, Window, to_json
     from twin.report import page
     from twin.text import write_text
 
-    _stored.refuse_flags_of_a_press(data_dir, simulated)
+    _stored.refuse_flags_of_a_press(where)
     press, path = press_and_log(files, out)
     out = out or Path(f"{path.resolve().stem}-report.html")
     log, taught = opened(press, path, baseline, columns)
-    if start is not None or end is not None:
-        log = Window(log, *_stored.span_in(log, site, start, end))
+    if where.start is not None or where.end is not None:
+        log = Window(log, *_stored.span_in(log, where))
     analysis = Analysis(log, taught, curves=True)
     write_text(out, page(analysis))
     if as_json:

@@ -6,15 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin.cli._common import (
-    ALARMS_FOUND,
-    DataDirOption,
-    DurationOption,
-    HttpPortOption,
-    OpcuaPortOption,
-    SiteOption,
-    flag_quantity,
-)
+from twin.cli._common import ALARMS_FOUND, Serving, StrokesOption, seconds_of, serving_options
 from twin.errors import InputError
 from twin.examples import DEMO_PRESS, DEMO_SCENARIO, Example
 from twin.gateway.launch import GatewayProcess, head_start
@@ -24,6 +16,7 @@ if TYPE_CHECKING:
     from twin.settings import Press, Site
 
 
+@serving_options
 def run(
     files: Annotated[
         list[Path] | None,
@@ -36,22 +29,26 @@ def run(
         bool, typer.Option("--simulate", help="Use the simulator in place of the devices.")
     ] = False,
     scenario: Annotated[Path | None, typer.Option(help="What happens to the simulated press.")] = None,
-    site: SiteOption = None,
-    opcua_port: OpcuaPortOption = None,
-    http_port: HttpPortOption = None,
-    data_dir: DataDirOption = None,
-    duration: DurationOption = None,
     job: Annotated[str | None, typer.Option(help='Start with this taught job; "" for none.')] = None,
     baseline: Annotated[Path | None, typer.Option(help="Use this baseline file for this run.")] = None,
+    teach: Annotated[
+        str | None,
+        typer.Option(metavar="JOB", help="Start in set-up mode, teach this new job, and then watch by it."),
+    ] = None,
+    strokes: StrokesOption = 40,
+    *,
+    serving: Serving,
 ) -> None:
     """Run the live twin: monitor, OPC UA, page and metrics."""
-    teach = False
+    if teach is not None and (job is not None or baseline is not None):
+        raise InputError("--teach makes a new job, and takes the place of --job and --baseline")
+    new_job = teach
     if example is not None:
         if files:
             raise InputError("--example brings its own press file; leave out one of the two")
         files, simulate, scenario = [example.press], True, scenario or example.scenario
-        if job is None and baseline is None:
-            job, teach = "", True
+        if job is None and baseline is None and teach is None:
+            teach = "example"
     if not files:
         files, simulate, scenario = [DEMO_PRESS], True, scenario or DEMO_SCENARIO
     if scenario is not None and not simulate:
@@ -60,12 +57,14 @@ def run(
         raise InputError("--baseline serves one press, and takes the place of --job")
     # The order gets OPC UA listening soonest: its process loads beside this one, and needs no twin to begin.
     with head_start() as gateway:
-        from twin.settings import load_press, load_site
+        from twin.settings import load_press
 
-        seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
-        settings = load_site(site, data_dir=data_dir, opcua_port=opcua_port, http_port=http_port)
+        seconds = seconds_of(serving.duration)
+        settings = serving.settings()
         presses = [load_press(file) for file in files]
         _refuse_clashes(presses, simulate)
+        if new_job is not None:
+            _refuse_to_replace(new_job, presses, settings, simulate)
         gateway.set_up(settings, presses, simulated=simulate)
 
         from twin.messages import Teach
@@ -77,8 +76,8 @@ def run(
                 press,
                 _source(press, settings, simulate, scenario),
                 site=settings,
-                job=job,
-                teach=Teach("example") if teach else None,
+                job=job if teach is None else "",
+                teach=None if teach is None else Teach(teach, strokes),
                 baseline=load_baseline(baseline, press) if baseline else None,
             )
             for press in presses
@@ -118,6 +117,20 @@ def _source(press: "Press", site: "Site", simulate: bool, scenario: Path | None)
 
         return simulated_source(press, scenario, period=period)
     return DeviceSource(press, period)
+
+
+def _refuse_to_replace(job: str, presses: Sequence["Press"], site: "Site", simulate: bool) -> None:
+    """A start that taught anew each time, as a service's would, would take any fault for normal."""
+    from twin.settings import check_job_name
+    from twin.store import Jobs
+
+    check_job_name(job)
+    for press in presses:
+        if job in Jobs(press, site.folder_of(press.name, simulated=simulate)).names():
+            raise InputError(
+                f"--teach: {press.name} has a job {job!r} already; start with --job, "
+                "and to teach it again use the page or `hypotwin live teach --replace`"
+            )
 
 
 def _refuse_clashes(presses: Sequence["Press"], simulate: bool) -> None:

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin.cli._common import DurationOption, JsonOption, PressArgument, console, flag_quantity, print_json
+from twin.cli._common import DurationOption, JsonOption, PressArgument, console, print_json, seconds_of
 from twin.errors import InputError
+from twin.text import printable, read_text, write_text
 
 if TYPE_CHECKING:
     from twin.rig import Emulation
@@ -33,7 +34,8 @@ def simulate(
         Path | None, typer.Option(help="What happens to the press. Default: it runs healthy.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Write a CSV log with the truth, and serve nothing.")
+        Path | None,
+        typer.Option(help="Write a CSV log that also holds the true values, in place of serving devices."),
     ] = None,
     press_out: Annotated[
         Path | None,
@@ -67,7 +69,7 @@ def simulate(
     """Serve a simulated press's devices on real ports, or write its log."""
     from twin.settings import load_press
 
-    seconds = None if duration is None else flag_quantity("--duration", duration, "s", positive=True)
+    seconds = seconds_of(duration)
     machine = load_press(press)
     if out is not None:
         from twin.rig import write_log
@@ -80,7 +82,6 @@ def simulate(
 
     from drivers import SerialOptions
     from twin.rig import Emulation
-    from twin.text import read_text, write_text
 
     target = press_out or Path(f"{press.stem}.rig.toml")
     if target.is_file() and target.stat().st_size and not read_text(target).startswith(_MARK):
@@ -102,10 +103,38 @@ def simulate(
     with closing(rig):
         write_text(target, _MARK + rig.press.text.removeprefix(_MARK))
         _announce(rig, target, as_json)
+        _follow_keyboard(rig, ended)
         end = seconds or rig.machine.scenario.duration or float("inf")
         while rig.plant.clock() < end and not ended.wait(0.1):
             if failure := rig.plant.failure:
                 raise InputError(f"the simulation has ended: {failure}")
+
+
+def _follow_keyboard(rig: "Emulation", ended: threading.Event) -> None:
+    """Steer the press by the lines of standard input. Answers go to stderr, which --json leaves free."""
+    from twin.rig import steer
+
+    def follow() -> None:
+        rest = b""
+        while not ended.is_set():
+            try:
+                typed = os.read(0, 4096)  # not by sys.stdin, whose lock this thread would hold at the exit
+            except OSError:  # a background job may not read its terminal, until it is in the foreground
+                ended.wait(0.5)
+                continue
+            *lines, rest = (rest[-4096:] + (typed or b"\n")).split(b"\n")
+            for line in filter(bytes.strip, lines):
+                try:
+                    answer = steer(rig.machine, printable(line.decode(errors="replace")))
+                except InputError as error:
+                    answer = f"error: {error}"
+                print(answer, file=sys.stderr, flush=True)
+            if not typed:
+                return
+
+    if hasattr(signal, "SIGTTIN"):
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # it would stop a background job that reads
+    threading.Thread(target=follow, name="keyboard", daemon=True).start()
 
 
 def _real_ports(pairs: list[str], press: "Press") -> dict[int, str]:
@@ -126,6 +155,7 @@ def _real_ports(pairs: list[str], press: "Press") -> dict[int, str]:
 
 
 def _announce(rig: "Emulation", target: Path, as_json: bool) -> None:
+    from twin.rig import EXAMPLE_LINES
     from twin.runtime import live_wall_offset
 
     devices = [
@@ -145,5 +175,6 @@ def _announce(rig: "Emulation", target: Path, as_json: bool) -> None:
             console().print(f"{', '.join(device['channels'])}: {device['driver']} on {device['port']}")
         signals = ["clutch", "brake", "speed", *(f"cam {name}" for name in cams)]
         console().print(f"{', '.join(signals)}: modbus on {rig.io_port}")
-        console().print(f"Now run: hypotwin run {target}\nCtrl-C ends the simulation.")
+        console().print(f"Now run: hypotwin run {target}")
+        console().print(f"Type {EXAMPLE_LINES}. Ctrl-C ends the simulation.")
     sys.stdout.flush()

@@ -3,25 +3,19 @@
 import math
 import re
 import time
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from twin.cli._common import DataDirOption, SiteOption, flag_group
 from twin.errors import InputError
 
 if TYPE_CHECKING:
     from twin.history import Calendar
     from twin.logs import Columns, Log
 
-FromOption = Annotated[
-    str | None,
-    typer.Option("--from", metavar="T", help="Begin here: 2026-03-29, 2026-03-29T06:00, or such as 8h ago."),
-]
-ToOption = Annotated[
-    str | None, typer.Option("--to", metavar="T", help="End here, written likewise. A date includes its day.")
-]
-SimulatedOption = Annotated[bool, typer.Option("--simulated", help="Read what simulated runs stored.")]
 PressOrLogArgument = Annotated[
     list[Path],
     typer.Argument(
@@ -33,28 +27,42 @@ PressOrLogArgument = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class Where:
+    """The flags that say which time to look at, and where it is stored."""
+
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="T", help="Begin here: 2026-03-29, 2026-03-29T06:00, or such as 8h ago."
+        ),
+    ] = None
+    end: Annotated[
+        str | None,
+        typer.Option("--to", metavar="T", help="End here, written likewise. A date includes its day."),
+    ] = None
+    simulated: Annotated[bool, typer.Option("--simulated", help="Read what simulated runs stored.")] = False
+    site: SiteOption = None
+    data_dir: DataDirOption = None
+
+
+where_options = flag_group("where", Where)
+
+
 class Stored:
     """A press's folder, and the time that was asked for. What was left out is infinite."""
 
-    def __init__(
-        self,
-        press: Path,
-        site: Path | None,
-        data_dir: Path | None,
-        simulated: bool,
-        start: str | None,
-        end: str | None,
-    ) -> None:
+    def __init__(self, press: Path, where: Where) -> None:
         from twin.history import Calendar
         from twin.settings import load_press, load_site
 
-        settings, self.press = load_site(site, data_dir=data_dir), load_press(press)
+        settings, self.press = load_site(where.site, data_dir=where.data_dir), load_press(press)
         self.folder, self.calendar = (
-            settings.folder_of(self.press.name, simulated=simulated),
+            settings.folder_of(self.press.name, simulated=where.simulated),
             Calendar(settings),
         )
         self.now = time.time()
-        self.start, self.end = _span(self.calendar, start, end, self.now)
+        self.start, self.end = _span(self.calendar, where.start, where.end, self.now)
         if not self.folder.is_dir():
             raise InputError(
                 f"{self.folder}: this press has not run here; give --data-dir, --site or --simulated"
@@ -80,22 +88,22 @@ def refuse_flags_of_a_log(baseline: Path | None, columns: "Columns") -> None:
         )
 
 
-def refuse_flags_of_a_press(data_dir: Path | None, simulated: bool) -> None:
-    if data_dir is not None or simulated:
+def refuse_flags_of_a_press(where: Where) -> None:
+    if where.data_dir is not None or where.simulated:
         raise InputError("--data-dir and --simulated find a press's history; give the press file alone")
 
 
-def span_in(log: "Log", site: Path | None, start: str | None, end: str | None) -> tuple[float, float]:
+def span_in(log: "Log", where: Where) -> tuple[float, float]:
     """In seconds on the log's own axis, which a plain number gives as it is."""
     from twin.history import Calendar
     from twin.settings import load_site
 
-    calendar, date = Calendar(load_site(site)), log.date
+    calendar, date = Calendar(load_site(where.site)), log.date
     zero = (
         None if date is None else date.timestamp() if date.tzinfo else calendar.at(date.date(), date.time())
     )
     times = []
-    for flag, text, unlimited in (("--from", start, -math.inf), ("--to", end, math.inf)):
+    for flag, text, unlimited in (("--from", where.start, -math.inf), ("--to", where.end, math.inf)):
         if text is None or re.fullmatch(r"-?\d+(\.\d*)?", text.strip()):
             times.append(unlimited if text is None else float(text))
         elif zero is None:

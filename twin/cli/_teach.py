@@ -31,7 +31,9 @@ def teach(
     ] = False,
     tolerance: Annotated[
         str | None,
-        typer.Option(help="The job's own, such as 0.02mm. Default: the one it has, or the press's."),
+        typer.Option(
+            help="The job's tolerance, such as 0.02mm. Default: its present one, or the press file's."
+        ),
     ] = None,
     *,
     columns: "Columns",

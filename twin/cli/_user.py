@@ -1,11 +1,10 @@
 """`hypotwin user`: who may sign in to OPC UA and the page."""
 
-import sys
 from typing import Annotated
 
 import typer
 
-from twin.cli._common import DataDirOption, JsonOption, SiteOption, console, print_json
+from twin.cli._common import DataDirOption, JsonOption, SiteOption, console, print_json, read_password
 from twin.gateway.users import Role, Users
 
 app = typer.Typer(help="Add, list and remove users of OPC UA and the page.", no_args_is_help=True)
@@ -26,11 +25,7 @@ def add(
 ) -> None:
     """Add a user, or change one. The password is asked for, or read from standard input."""
     users = _users(site, data_dir)
-    if sys.stdin.isatty():
-        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
-    else:
-        password = sys.stdin.readline().rstrip("\r\n")
-    users.add(name, password, role)
+    users.add(name, read_password(confirm=True), role)
     console().print(f"{users.path}: {name} is now {'an' if role is Role.OPERATOR else 'a'} {role}")
 
 

@@ -34,7 +34,7 @@ from twin.messages import (
 )
 from twin.runtime._batch_counter import BatchCounter
 from twin.runtime._source import Simulation
-from twin.settings import Press
+from twin.settings import Press, check_job_name
 from twin.store import Jobs, check_tolerance
 from twin.supervisor import Supervisor
 from twin.values import MM, RPM
@@ -160,10 +160,7 @@ class Operator:
         return f"set the tolerance of job {job!r} to {tolerance * MM.per_si:g} mm"
 
     def _teach(self, command: Teach, snapshot: Snapshot, tolerance: float | None) -> str:
-        if not (
-            len(command.job.strip()) > 0 and len(command.job.encode()) <= 64 and command.job.isprintable()
-        ):
-            raise CommandError("a job's name needs 1 to 64 printable characters")
+        check_job_name(command.job)
         if not 3 <= command.strokes <= 100_000:
             raise CommandError("teaching takes from 3 to 100000 strokes")
         if self._learning is not None:

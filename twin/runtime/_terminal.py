@@ -132,11 +132,13 @@ class Terminal(logging.Handler):
 
     def _note(self, update: Update) -> None:
         self._presses[update.press].note(update)
+        causes = set()
         for event in update.results.events:
             alarm = event.alarm
             if event.change is Change.RAISED:
                 log.warning("%s: %s %s: %s", update.press, alarm.level.upper(), alarm.kind, alarm.message)
-            elif event.change is Change.DIAGNOSED:
+            elif event.change is Change.DIAGNOSED and alarm.cause not in causes:  # alarms may share one
+                causes.add(alarm.cause)
                 log.warning("%s: cause: %s", update.press, alarm.cause)
             elif event.change is Change.CLEARED:
                 log.info("%s: cleared: %s", update.press, alarm.message)
