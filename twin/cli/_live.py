@@ -220,5 +220,5 @@ def _in_words(press: "Json") -> Iterator[str]:
         yield f"{alarm['level'].upper()} {alarm['id']} ({stands}): {alarm['message']}"
         if alarm["cause"]:
             yield f"  cause: {alarm['cause']}"
-    causes = {alarm["cause"] for alarm in press["alarms"]}
-    yield from (f"finding: {each['text']}" for each in press["findings"] if each["text"] not in causes)
+    explained = {alarm["slide"] for alarm in press["alarms"] if alarm["active"] and alarm["cause"]}
+    yield from (f"finding: {each['text']}" for each in press["findings"] if set(each["slides"]) - explained)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from rich.console import Group, RenderableType
 from rich.live import Live
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from drivers import Channel, DeviceError, Port, Quality, Reader, Samples, driver_named, now
@@ -21,6 +21,8 @@ from twin.errors import InputError
 from twin.settings import Device
 
 Report = dict[str, Any]
+
+_MOST_REGISTERS_SHOWN = 3  # one value's; more tables would push the verdict off the screen
 
 
 class _Probe:
@@ -128,12 +130,12 @@ def _shown(report: Report) -> RenderableType:
             f"time ± {channel['time_sigma_ms']:.2f} ms"
         )
     parts: list[RenderableType] = [Text("\n".join(lines))]
-    rows = list(report["survey"].items())
-    for start in range(0, len(rows), 3):
-        some = dict(rows[start : start + 3])
-        table = Table("  at the start", *map(str, some), box=None)
-        for way in dict.fromkeys(way for row in some.values() for way in row):
-            table.add_row(f"  {way}", *(row.get(way, "") for row in some.values()))
+    if len(survey := report["survey"]) > _MOST_REGISTERS_SHOWN:
+        parts.append(Text("  To see a register in every format, probe it alone, or add --json."))
+    elif survey:
+        table = Table(Column("  at the start", no_wrap=True), *map(str, survey), box=None)
+        for way in dict.fromkeys(way for row in survey.values() for way in row):
+            table.add_row(f"  {way}", *(row.get(way, "") for row in survey.values()))
         parts.append(table)
     verdict = f"  Probably wrong: {report['problem']}" if report["problem"] else "  No problem found."
     return Group(*parts, Text(verdict, style="red" if report["problem"] else "green"))
