@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 from asyncua import Client
 
-from tests.running import free_port
+from tests.running import free_port, gone
 from tests.soak import checks
 from tests.soak.network import Network
 from tests.soak.press import DEVICES, RPM
@@ -245,7 +245,9 @@ class Campaign(Shop):
 
     async def kill_twin(self):
         async with self.network.interrupted():
+            gateway = self.twin.gateway
             await asyncio.to_thread(self.twin.end, signal.SIGKILL)
+            await self.expect("the gateway to follow its monitor", lambda: gone(gateway), 10)
             await self.start_twin()
 
     def judges(self):
