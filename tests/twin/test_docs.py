@@ -30,6 +30,22 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+def test_pages_named_in_source_and_config_exist():
+    folders = ("config", "drivers", "kinematics", "sim", "tests", "twin")
+    suffixes = {".py", ".js", ".html", ".toml", ".yml", ".json", ".service"}
+    named = {
+        (file, page, anchor)
+        for folder in folders
+        for file in (ROOT / folder).rglob("*")
+        if file.suffix in suffixes and "node_modules" not in file.parts
+        for page, anchor in re.findall(r"\b(docs/[\w-]+\.md)#?([\w-]*)", file.read_text("utf-8", "replace"))
+    }
+    assert named
+    for file, page, anchor in named:
+        assert (ROOT / page).exists(), f"{file} names {page}"
+        assert not anchor or anchor in anchors(ROOT / page), f"{file} names {page}#{anchor}"
+
+
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
