@@ -95,14 +95,14 @@ class OptoNcdt(SerialDriver[OptoNcdtOptions]):
         told = re.search(r"(?i)measuring\s*range\s*:?\s*(\d+(?:[.,]\d+)?)\s*mm", info)
         self._range = float(told[1].replace(",", ".")) / 1e3 if told else self.settings.range or 0.0
         if not self._range:
-            raise DeviceError('the sensor does not tell its range; give it, such as range = "50 mm"')
+            raise DeviceError('the sensor does not report its range; give it, such as range = "50 mm"')
         self._need("OUTHOLD", "NONE")  # holding the last value would hide a fault
         self._need("OUTREDUCECOUNT", "1")
         self._start = 51 if re.search(r"\bMASTER\b", self._command("MASTERMV") or "") else 1
         names = output_order(self._command("GETOUTINFO_RS422") or "")
         if _distance_in(names) is None:
             if not self._need("OUTADD_RS422", "NONE"):
-                raise DeviceError("the sensor does not tell which of its values is the distance")
+                raise DeviceError("the sensor does not report which of its values is the distance")
             names = ["DIST1"]
         self._column, self._size = _distance_in(names) or 0, 3 * len(names)
         rate = self._start_stream()

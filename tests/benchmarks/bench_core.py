@@ -1,6 +1,7 @@
 """The law and the core against plain baselines, in processor time, the better of two."""
 
 import time
+from collections import deque
 from dataclasses import replace
 from functools import partial
 from math import sqrt
@@ -66,15 +67,19 @@ def rms_of(stroke):
     return sqrt(np.nansum(count * (mean**2 + spread**2)) / count.sum())
 
 
-def law_ratio(press):
+def law_ratio(press, kept):
+    """With many results `kept`, both sides spend much of their time on fresh memory."""
     angle, speed, acceleration = rippled(np.arange(1000) / 2000), np.full(1000, 12.6), np.full(1000, 3.0)
     ours, plain = (
         press.law.motion(angle, speed, acceleration),
         law_in_numpy(press.law, AMPLITUDE, angle, speed, acceleration),
     )
     assert np.allclose([ours.position, ours.velocity, ours.acceleration], plain[:3], atol=1e-9)
-    slow = best(lambda: [law_in_numpy(press.law, AMPLITUDE, angle, speed, acceleration) for _ in range(200)])
-    return slow / best(lambda: [press.law.motion(angle, speed, acceleration) for _ in range(200)])
+
+    def timed(work):
+        return best(lambda: deque((work(angle, speed, acceleration) for _ in range(200)), maxlen=kept))
+
+    return timed(partial(law_in_numpy, press.law, AMPLITUDE)) / timed(press.law.motion)
 
 
 def accuracy():
@@ -104,7 +109,8 @@ def run(runs):
 
     def once(_):
         label = "Law, 16 slides, blocks of 1,000: times as fast as NumPy slide by slide"
-        yield Figure(label, at_least=3), law_ratio(press)
+        yield Figure(label, at_least=3), law_ratio(press, kept=1)
+        yield Figure("  with every result kept"), law_ratio(press, kept=200)
         label = f"Core, the demo in batches of 10 ms: times as fast as {RELEASE}"
         yield Figure(label, at_least=5), seconds_for_a_batch(release) / seconds_for_a_batch(ROOT)
         slow = best(loop)

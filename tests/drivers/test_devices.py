@@ -25,7 +25,7 @@ def test_optoncdt_learns_range_rate_and_order_from_the_sensor(sensor):
 
 
 def test_optoncdt_without_a_range_asks_for_one():
-    with pytest.raises(DeviceError, match="does not tell its range"):
+    with pytest.raises(DeviceError, match="does not report its range"):
         Virtual("optoncdt", emulator=OptoNcdtEmulator(Machine(), 1, refuses=("GETINFO",)))
 
 

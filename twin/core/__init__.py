@@ -37,6 +37,7 @@ from twin.core._results import (
     WorkCurve,
 )
 from twin.core._snapshot import Counters, ShaftValues, SlideValues, Snapshot
+from twin.core._thresholds import STANDSTILL, TIME_TO_CONNECT
 from twin.core.teaching import Teacher, TeachIn
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
     from twin.core._core import Core
 
 __all__ = [
+    "STANDSTILL",
+    "TIME_TO_CONNECT",
     "Acknowledge",
     "Alarm",
     "AlarmEvent",

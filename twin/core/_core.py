@@ -127,10 +127,11 @@ class Core:
 
         Its alarm follows once the shaft's estimate is final, a `smoothing` later. Asking changes no result.
         """
-        if self._turn.offset < 0 or not (ahead := self._shaft.ahead(self._turn.epoch)):
+        turn = self._turn
+        if turn.epoch is None or turn.offset < 0 or not (ahead := self._shaft.ahead(turn.epoch)):
             return ""
         aligned, spans = ahead
-        compared = self._comparison.preview(aligned, spans, self._turn.offset)
+        compared = self._comparison.preview(aligned, spans, turn.offset)
         if found := self._strokes.plain_deviation(compared, spans):
             slide, row = found
             return deviation_in_words(slide, row.deviation, row.limit)

@@ -10,21 +10,20 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from twin.core import Batch, Change, Kind, Level, Results
+from twin.core import STANDSTILL, Batch, Change, Kind, Level, Results, merged
 from twin.recording._codec import BATCHES, Entry, encode
 from twin.recording._files import our_files
 from twin.recording._index import restore_index
 from twin.recording._records import UNREADABLE
-from twin.recording._topics import Message, ViewerTopics
+from twin.recording._topics import Message, PlotTopics, strokes_and_alarms
 from twin.recording._writers import CAPTURES, CaptureWriter, Checkpoint, ContinuousWriter, Frame, RunFiles
 from twin.settings import Press, RecordingSettings
 from twin.supervisor import Supervisor
 
 MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000  # the queue: 40 s of 10 ms batches, or some 50 MB
 _CHECKPOINT_EVERY = 1.0  # seconds; a capture can start only at a checkpoint
-_WAKE_EVERY, _SYNC_EVERY = 0.1, 0.4  # seconds; a power cut loses about their sum
+_WAKE_EVERY, _SYNC_EVERY = 0.2, 0.35  # seconds; so every other wake syncs
 _CLOSE_TIMEOUT = 20.0  # seconds; a hung disk must not keep the program from ending
-_STANDSTILL = 0.1  # rad/s, the least that the core takes for motion
 _log = logging.getLogger(__name__)
 
 
@@ -55,7 +54,8 @@ class Recorder:
             self._writers.append(ContinuousWriter(folder, files, settings))
         if settings.captures:
             self._writers.append(CaptureWriter(folder / CAPTURES, files, settings, press.law.slides))
-        self._topics = ViewerTopics(settings.plot_rate)
+        self._plots = PlotTopics(settings.plot_rate)
+        self._plotted = -1
         self._queue: deque[_Queued] = deque()
         self._closing = threading.Event()
         self._thread = (supervisor or Supervisor()).thread("the recorder", self._work, self._closing)
@@ -145,7 +145,9 @@ class Recorder:
         entry, results = queued.entry, queued.results
         wall_time = entry.time + entry.wall_offset
         messages = [Message(BATCHES, wall_time, encode(entry))]
-        messages += self._topics.messages(results, entry.wall_offset)
+        messages += strokes_and_alarms(results, entry.wall_offset)
+        if entry.sequence > self._plotted:
+            messages += self._plot_ahead(queued)
         raised = [
             event.alarm
             for event in results.events
@@ -154,10 +156,21 @@ class Recorder:
             and event.alarm.kind is not Kind.STORAGE
         ]
         strokes = [(stroke.slide, stroke.end) for stroke in results.strokes]
-        still = results.shaft is not None and abs(results.shaft.speed.item(-1)) < _STANDSTILL
+        still = results.shaft is not None and abs(results.shaft.speed.item(-1)) < STANDSTILL
         return Frame(
             entry.sequence, entry.time, wall_time, queued.checkpoint, messages, strokes, raised, still
         )
+
+    def _plot_ahead(self, first: _Queued) -> list[Message]:
+        """Also for the batches that wait to go into the same file: one costs nearly as much as many."""
+        group = [first]
+        for place in range(len(self._queue)):
+            later = self._queue[place]
+            if later.checkpoint is not None or later.entry.sequence != group[-1].entry.sequence + 1:
+                break
+            group.append(later)
+        results, self._plotted = merged([queued.results for queued in group]), group[-1].entry.sequence
+        return self._plots.messages(results, first.entry.wall_offset)
 
     def _sync(self, writer: ContinuousWriter | CaptureWriter) -> None:
         if writer.file is not None:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ _DECLARED: dict[str, Sequence[Value[Any]]] = {
 }
 _OWN_NUMBERS = {"slide": ["peak_deviation_mm"], "force": ["peak_force_kn"], "strokes": ["slide"]}
 _COMPACT = json.JSONEncoder(separators=(",", ":"), check_circular=False)
+_Fields = tuple[str, float, dict[str, Any]]  # with their topic and time
 _JSON_TYPES = {"String": "string", "Boolean": "boolean"}
 
 
@@ -52,18 +53,28 @@ def schema_of(topic: str) -> tuple[str, bytes]:
     return f"hypotwin.{family}", json.dumps({"type": "object", "properties": properties}).encode()
 
 
-class ViewerTopics:
+def strokes_and_alarms(results: Results, wall_offset: float) -> list[Message]:
+    rows: list[_Fields] = []
+    for stroke in results.strokes:
+        fields = {value.key: value.to_json(value.read(stroke)) for value in OF_STROKE}
+        fields["gauge_peaks_kn"] = [_rounded(peak, KN) for peak in stroke.gauge_peaks] or None
+        rows.append(("/strokes", stroke.end, {"slide": stroke.slide} | fields))
+    for event in results.events:
+        fields = {value.key: value.to_json(value.read(event)) for value in OF_ALARM_EVENT}
+        rows.append(("/alarms", event.time, fields))
+    return _messages(rows, wall_offset)
+
+
+class PlotTopics:
     def __init__(self, rate: float) -> None:
         self._rate = rate
         self._slots: dict[str, float] = {}
         self._peaks: dict[str, float] = {}
 
     def messages(self, results: Results, wall_offset: float) -> list[Message]:
-        return [
-            Message(topic, time + wall_offset, _json(fields)) for topic, time, fields in self._fields(results)
-        ]
+        return _messages(self._points(results), wall_offset)
 
-    def _fields(self, results: Results) -> Iterator[tuple[str, float, dict[str, Any]]]:
+    def _points(self, results: Results) -> Iterator[_Fields]:
         if (shaft := results.shaft) is not None:
             for row, fields in _rows(OF_SHAFT_SAMPLE, shaft, self._due("/shaft", shaft.time)):
                 yield "/shaft", shaft.time[row], fields
@@ -75,16 +86,6 @@ class ViewerTopics:
             topic = f"/force/{force.slide}"
             for row, fields, peak in self._thinned(topic, OF_FORCE_SAMPLE, force, force.time, force.force):
                 yield topic, force.time[row], fields | {"peak_force_kn": _rounded(peak, KN)}
-        for stroke in results.strokes:
-            fields = {value.key: value.to_json(value.read(stroke)) for value in OF_STROKE}
-            fields["gauge_peaks_kn"] = [_rounded(peak, KN) for peak in stroke.gauge_peaks] or None
-            yield "/strokes", stroke.end, {"slide": stroke.slide} | fields
-        for event in results.events:
-            yield (
-                "/alarms",
-                event.time,
-                {value.key: value.to_json(value.read(event)) for value in OF_ALARM_EVENT},
-            )
 
     def _due(self, topic: str, time: Floats) -> list[int]:
         """The first row in each slot of time."""
@@ -114,6 +115,10 @@ class ViewerTopics:
             peak = known.item(np.abs(known).argmax())
             if abs(peak) >= abs(self._peaks.get(topic, 0.0)):
                 self._peaks[topic] = peak
+
+
+def _messages(rows: Iterable[_Fields], wall_offset: float) -> list[Message]:
+    return [Message(topic, time + wall_offset, _json(fields)) for topic, time, fields in rows]
 
 
 def _rounded(value: float, unit: Unit) -> float | None:

@@ -6,10 +6,9 @@ from enum import Enum, auto
 import numpy as np
 
 from drivers import Channel, PressState
-from twin.core import Kind, Results, ShaftValues, Snapshot, Status
+from twin.core import STANDSTILL, Kind, Results, ShaftValues, Snapshot, Status
 from twin.settings import Press
 
-_STANDSTILL = 0.1  # rad/s, the least that the core takes for motion
 _STATE_LASTS = 2.0  # seconds; a few polls of the controller may fail before its word is too old
 _SLIDE_MOVES = 0.05  # of the travel, or of the rated force: far above any noise
 _SLIDE_RESTS = 1.0  # seconds; at 3 rpm a crank's slide still covers that share in this time, on average
@@ -55,7 +54,7 @@ class MotionWatch:
             return Motion.TURNING if turning else Motion.STILL
         if now - self._state_at > _STATE_LASTS:
             return Motion.UNKNOWN
-        moving = self._state.running or abs(self._state.speed or 0.0) > _STANDSTILL
+        moving = self._state.running or abs(self._state.speed or 0.0) > STANDSTILL
         return Motion.DRIVEN if moving else Motion.STILL
 
     def _follow_slides(self, results: Results, now: float) -> None:

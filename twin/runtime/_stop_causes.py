@@ -5,7 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twin.core import Alarm, Change, Kind, Level, Results, ShaftValues, Snapshot, Stroke, Verdict
+from twin.core import (
+    TIME_TO_CONNECT,
+    Alarm,
+    Change,
+    Kind,
+    Level,
+    Results,
+    ShaftValues,
+    Snapshot,
+    Stroke,
+    Verdict,
+)
 from twin.runtime._motion import Motion
 from twin.settings import Press
 
@@ -15,7 +26,6 @@ _CLEAR_ONLY_IN_MOTION = (*_OF_BAD_STROKES, Kind.NOT_JUDGING, Kind.REVERSE_ROTATI
 _TRIAL_PATTERNS = 3  # one ends the interrupted stroke, one brings the press to speed, one is judged
 _RELIEVED = 0.9  # of the rated force: further below it than a gauge's noise reaches
 _DEEPER = 0.05  # of the rated force: a jam that grows by so much is not being backed off
-_TIME_TO_CONNECT = 3.0  # seconds that the core gives a device after a start
 _TIME_TO_CLEAR = 1.0  # seconds; the core clears an alarm of speed or direction after 0.5 s of good data
 
 
@@ -72,7 +82,7 @@ class StopCauses:
 
     def _rechecked_at(self, alarm: Alarm) -> float:
         """By when an alarm from the twin's last run has cleared, if its cause has gone meanwhile."""
-        connected = self._started + _TIME_TO_CONNECT
+        connected = self._started + TIME_TO_CONNECT
         if alarm.kind is Kind.DEVICE_LOST:
             return connected + self._press.monitor.stale_after
         return min(connected, self._shaft_known) + _TIME_TO_CLEAR

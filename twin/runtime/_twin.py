@@ -221,7 +221,7 @@ class Twin:
         self._check_workers()
         period = 1 / self._site.publish_rate if self._site else 0.0
         if self._unpublished and began - self._published_at >= 0.8 * period:
-            self._published_at = max(self._published_at + period, began - 0.2 * period)
+            self._published_at = max(self._published_at + period, began - period)
             self._publish()
         self._load.worked(now() - began)
 

@@ -12,7 +12,7 @@ from tests.twin.web.bench import bench
 from tests.twin.web.test_metrics import scrape
 from twin.gateway.opcua._methods import _fault
 from twin.gateway.opcua._server import build
-from twin.recording._topics import ViewerTopics
+from twin.recording._topics import PlotTopics, strokes_and_alarms
 from twin.rig import simulated_source
 from twin.runtime import _terminal
 from twin.settings import load_press
@@ -26,7 +26,7 @@ async def test_force_reaches_opc_ua_metrics_topics_and_the_terminal(tmp_path, un
     path, scenario = files(tmp_path, sensor=False, names=(NAME, ""))
     press = load_press(path)
     source = simulated_source(press, scenario)
-    source.press, watched, topics, messages = press, _terminal._Watched(press), ViewerTopics(25), []
+    source.press, watched, topics, messages = press, _terminal._Watched(press), PlotTopics(25), []
     async with bench(tmp_path / "live", source) as site, aiohttp.ClientSession() as client:
         stack, presses = await build(site.hub, "urn:test")
 
@@ -34,7 +34,9 @@ async def test_force_reaches_opc_ua_metrics_topics_and_the_terminal(tmp_path, un
             presses["crank"].show(update, fresh=view.fresh)
             if update is not None:
                 watched.note(update)
-                messages.extend(topics.messages(update.results, 0.0))
+                messages.extend(
+                    topics.messages(update.results, 0.0) + strokes_and_alarms(update.results, 0.0)
+                )
 
         def node(path):
             (tag := stack.space.tags[stack.space.id(f"crank.{path}")]).refresh()

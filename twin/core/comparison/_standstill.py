@@ -4,12 +4,12 @@ import math
 
 from twin.compiled import Row, Table, copied, kernel, step, table
 from twin.core._results import Status
+from twin.core._thresholds import STANDSTILL
 from twin.core.comparison._deviation import Compared
 from twin.core.shaft import Span
 from twin.settings import Press
 
 _GOOD, _FLAGGED = Status.GOOD.value, Status.FLAGGED.value
-_TURNING = 0.1  # rad/s; above what a flickering count of 12 bits makes
 _MOVES = 0.05  # of the travel; well above noise and vibration
 _PATIENCE = 2.0  # seconds; longer than a brown-out's zeros, and than a slide rests at 20 strokes a minute
 _STROKE, _PATIENCE_AFTER_A_STROKE = 2.5, 30.0  # travels, and seconds: then the press may merely be slow
@@ -65,7 +65,7 @@ def _hold_back(
             row = compared[index]
             if row.status != _GOOD or row.stale:
                 continue
-            if abs(row.speed) > _TURNING:
+            if abs(row.speed) > STANDSTILL:
                 stand.anchor, stand.distance = row.measured, 0.0
                 stand.since = stand.deviation = stand.level = math.nan
                 doubted = row.time < stand.doubted_until

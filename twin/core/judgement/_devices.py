@@ -8,12 +8,12 @@ from kinematics import Integers
 from twin.compiled import Row, Table, kernel, step, table
 from twin.core._events import HEARD, SILENT, Event, Events, note
 from twin.core._results import Condition, Kind
+from twin.core._thresholds import TIME_TO_CONNECT
 from twin.core.comparison import Compared
 from twin.core.judgement._alarms import AlarmList
 from twin.core.shaft import Motion, Span
 from twin.settings import Press
 
-_TIME_TO_CONNECT = 3.0  # seconds; an OPC UA session or a laser's set-up takes one or two
 _OVERLOAD = Condition(Kind.OVERLOAD)
 
 
@@ -29,7 +29,7 @@ class DeviceWatch:
 
     def __init__(self, press: Press, alarms: AlarmList, spans: Table[Span], events: Events) -> None:
         self._alarms, self._channels = alarms, press.channels
-        self.patience = float(max(_TIME_TO_CONNECT, press.monitor.stale_after))
+        self.patience = float(max(TIME_TO_CONNECT, press.monitor.stale_after))
         """The longest that a silent device can go without its alarm."""
         self._conditions = {
             channel: Condition(Kind.DEVICE_LOST, device=press.device_name(channel))

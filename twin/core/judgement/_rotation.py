@@ -8,6 +8,7 @@ from kinematics import Floats, Integers
 from twin.compiled import Row, Table, array, kernel, step, table
 from twin.core._events import HALTED, SPEED_CLEARED, SPEED_RAISED, Event, Events, note
 from twin.core._results import Condition, Kind, Stop
+from twin.core._thresholds import STANDSTILL
 from twin.core.intake import Queue
 from twin.core.judgement._alarms import AlarmList
 from twin.core.judgement._stopping import LONGEST_STOP, measure_stop
@@ -19,7 +20,6 @@ _RPM = 30 / math.pi
 _SPEED_HYSTERESIS = 0.02
 _OVERSPEED_DELAY = 0.02  # seconds; longer than the estimate rings after a blow
 _TIME_TO_CLEAR = 0.5  # seconds; a whole turn at 120 rpm, so that ripple does not clear and raise again
-_STANDSTILL = 0.1  # rad/s, or 1 rpm
 _STOPPING = Condition(Kind.STOPPING)
 _OVER, _UNDER, _REVERSE = range(3)
 _CONDITIONS = (Condition(Kind.OVERSPEED), Condition(Kind.UNDERSPEED), Condition(Kind.REVERSE_ROTATION))
@@ -134,7 +134,7 @@ def _watch(
     count: Integers,
 ) -> None:
     shaft = rotations[0]
-    standstill = max(_STANDSTILL, shaft.speed_of_a_count * queues[0].resolution)
+    standstill = max(STANDSTILL, shaft.speed_of_a_count * queues[0].resolution)
     for row in range(knot_count):
         time, speed = knots[row].time, knots[row].speed
         if math.isnan(speed):

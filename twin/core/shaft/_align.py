@@ -4,6 +4,7 @@ import math
 
 from drivers import Quality
 from twin.compiled import Row, Table, kernel, step
+from twin.core._thresholds import STANDSTILL
 from twin.core.intake import NEIGHBOURS, USUAL_COUNT, Queue, Sample, first_from
 from twin.core.shaft._estimate import Estimate, estimate_at, knots_before
 from twin.core.shaft._fit import Knot
@@ -11,7 +12,6 @@ from twin.core.shaft._unwrap import Path, Point
 
 # Rounding, and the half count by which a right zero stays open, as in the fit.
 _SIGMA_OF_A_COUNT = 1 / math.sqrt(12) + 1 / 6
-_TURNING = 0.1  # rad/s
 _SATURATED = Quality.SATURATED.value
 
 
@@ -85,7 +85,7 @@ def align(
                 _take_reading(row, sample, points[same_scan], estimate, queues[0].resolution)
             # A position that is read again with an angle that was left out belongs to the same old scan.
             if sample.repeated and not sample.held and in_step and same_scan < 0:
-                row.stale = estimate.known and abs(estimate.speed) > _TURNING
+                row.stale = estimate.known and abs(estimate.speed) > STANDSTILL
             if not sample.repeated:
                 in_step = same_scan >= 0
             if index < end:

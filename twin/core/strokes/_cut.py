@@ -6,6 +6,7 @@ from kinematics import Floats, Integers
 from twin.compiled import Row, Table, kernel, step
 from twin.core._events import OVER_LIMIT, STROKE, Event, note
 from twin.core._results import Status
+from twin.core._thresholds import STANDSTILL
 from twin.core.comparison import Compared, Geometry, TaughtBin, locate
 from twin.core.shaft import Motion, Span
 from twin.core.strokes._confirm import Run, confirmed
@@ -23,7 +24,6 @@ from twin.core.strokes._work import (
 )
 
 _GOOD = Status.GOOD.value
-_TURNING = 0.1  # rad/s
 
 
 class Mark(Row):
@@ -145,7 +145,7 @@ def _confirm(
     count: Integers,
 ) -> None:
     # While the shaft turns, a value read again confirms nothing.
-    if row.status != _GOOD or row.stale or (row.repeated and abs(row.speed) > _TURNING):
+    if row.status != _GOOD or row.stale or (row.repeated and abs(row.speed) > STANDSTILL):
         return
     for level in range(1 if math.isnan(rules.warning_margin) else 2):
         limit = row.limit - rules.warning_margin if level else row.limit
