@@ -44,7 +44,7 @@ def trial(seed):
     _count_healthy(found, healthy, seed)
     _count_faults(found, faulty, seed)
     _score_rivals(found, healthy, faulty)
-    found.variants = found.variants if seed % PRESSES == 0 else None  # they are large, and all the same
+    found.variants = found.variants if seed == FIRST_SEED else None  # they are large, and all the same
     return found
 
 

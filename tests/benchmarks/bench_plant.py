@@ -14,7 +14,7 @@ from twin.settings import parse_press
 from twin.testing import Rig
 
 DYNAMIC = Scenario(physics=Physics())
-SECONDS = 5
+SECONDS = 10
 PRESSES = 5  # of each kind, in a run
 PERIOD = 0.02  # the twin's
 

@@ -73,7 +73,8 @@ def scores(taught, strokes):
             change = curves - _reference(curves, count, follows)
             found += _envelopes(of_curve | {"rival": "Envelope"}, curves[:count], change)
             found += _principal_components(of_curve | {"rival": "PCA"}, curves[:count], change)
-    return [variant for variant, _ in found], np.array([score[count:] for _, score in found], np.float32)
+    table = np.array([score[count:] for _, score in found], np.float32)
+    return [variant for variant, _ in found], np.nan_to_num(table, copy=False, posinf=1e30)
 
 
 def watching(taught, strokes):

@@ -68,7 +68,7 @@ def _held_out(healthy, faulty, run):
             ratios = faulty[:, fault] / limits
             others = ratios[~held]
             # Of the variants that flag equally many, that which flags them most clearly.
-            clearly = 0.5 * (others / (1 + others)).mean(axis=0)
+            clearly = 0.5 * (1 - 1 / (1 + others)).mean(axis=0)
             for number, margin in enumerate(_MARGINS):
                 best = (np.count_nonzero(others > margin, axis=0) + clearly).argmax()
                 caught[number, held, fault] = ratios[held, best] > margin
