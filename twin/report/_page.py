@@ -97,8 +97,8 @@ def _slides(analysis: Analysis) -> Iterator[Html]:
     yield table({"Slide": "", "State": ""} | dict.fromkeys(numbers, "number"), rows)
     legend = (
         "The detectable shift is the smallest change of dead centre that would have made a stroke bad, "
-        "as the median over the strokes. The last two columns count only the samples that tell about the "
-        "slide rather than about timing. They include the sensor's noise and the fast parts of the stroke, "
+        "as the median over the strokes. The last two columns count only the samples whose limit is not "
+        "dominated by timing. They include the sensor's noise and the fast parts of the stroke, "
         "where the limit is wider than at dead centre."
     )
     if lengths:
