@@ -27,10 +27,14 @@ fixed_teeth = 96
 satellite_teeth = 24
 fixed_radius = "400 mm"
 stroke = "193.6 mm"
-satellites = {satellites}
+satellites = 4
 points_per_satellite = {points}
 """
-OF_A_SLIDE = ("Position", "Velocity", "Acceleration", "MeasuredPosition", "Deviation")
+SLIDES, SENSORS = (
+    (8, 16, 32, 64),
+    4,
+)  # many slides, or the simulator would be the limit long before the server
+OF_A_SLIDE, OF_A_SENSOR = ("Position", "Velocity", "Acceleration"), ("MeasuredPosition", "Deviation")
 SCENARIO = 'speed = "15 rpm"'  # 60 strokes a minute of each slide
 OURS, NODE_OPCUA, ASYNCUA = "hypotwin run", "node-opcua", "asyncua loop"
 
@@ -69,22 +73,25 @@ def bare(programs, *command):
     return serving
 
 
+def changing(slides):
+    """A press's variables."""
+    names = [f"Slide{n}.{name}" for n in range(1, SENSORS + 1) for name in OF_A_SENSOR]
+    return names + [f"Slide{n}.{name}" for n in range(1, slides + 1) for name in OF_A_SLIDE]
+
+
 @contextmanager
 def twin(variables):
-    """Simulated presses of 8 or 16 slides, enough for that many variables. Only `publish_rate` is set."""
-    slides, satellites, points = (8, 8, 1) if variables <= 8 * len(OF_A_SLIDE) else (16, 4, 4)
-    names = [f"press{n}" for n in range(ceil(variables / (slides * len(OF_A_SLIDE))))]
-    nodes = [f"{names[0]}.Heartbeat"]
-    nodes += [
-        f"{name}.Slide{n}.{value}" for name in names for n in range(1, slides + 1) for value in OF_A_SLIDE
-    ]
-    sensors = "".join(f"[[sensor]]\nslide = {n}\n" for n in range(1, slides + 1))
+    """The smallest simulated press with that many variables, or several. The site sets only the rate."""
+    slides = next((count for count in SLIDES if len(changing(count)) >= variables), SLIDES[-1])
+    names = [f"press{n}" for n in range(ceil(variables / len(changing(slides))))]
+    nodes = [f"{names[0]}.Heartbeat", *(f"{name}.{each}" for name in names for each in changing(slides))]
+    sensors = "".join(f"[[sensor]]\nslide = {n}\n" for n in range(1, SENSORS + 1))
     with tempfile.TemporaryDirectory() as folder:
         (site := Path(folder, "site.toml")).write_text(f'publish_rate = "{ROUNDS} Hz"')
         (scenario := Path(folder, "scenario.toml")).write_text(SCENARIO)
         files = [Path(folder, f"{name}.toml") for name in names]
         for file in files:
-            file.write_text(PRESS.format(name=file.stem, satellites=satellites, points=points) + sensors)
+            file.write_text(PRESS.format(name=file.stem, points=slides // 4) + sensors)
         with Running(Path(folder), *files, "--simulate", "--site", site, "--scenario", scenario) as running:
             wait_for(lambda: running.metric("hypotwin_shaft_angle_known") == len(names))
             yield running.opcua, [f"ns=2;s={node}" for node in nodes[:variables]]
