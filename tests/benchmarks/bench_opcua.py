@@ -118,12 +118,10 @@ def highest(works, rung):
 def delays(listen, servers):
     results = {name: delivered(listen, serving, LADDER[0], 1, 8) for name, serving in servers.items()}
     for name, result in results.items():
-        yield (
-            Figure(f"Of 3,200 changes a second, delivered: {name}", ",.0f", HELD_SHARE * 3200),
-            result["rate"],
-        )
+        yield Figure(f"Of 3,200 changes a second, delivered: {name}", ",.0f"), result["rate"]
         for label, delay in zip(("median", "p99"), result["handed_over"], strict=True):
             yield Figure(f"  hand-over to notification, {label}, ms: {name}", ".2f"), delay
+    yield Figure("Our share of the changes offered", ".2f", HELD_SHARE), results[OURS]["rate"] / 3200
     p99 = {name: result["handed_over"][1] for name, result in results.items()}
     yield Figure("Our p99 over node-opcua's", ".2f", at_most=1), p99[OURS] / p99[NODE_OPCUA]
     yield Figure("Our p99 over the asyncua loop's", ".2f", at_most=0.5), p99[OURS] / p99[ASYNCUA]
