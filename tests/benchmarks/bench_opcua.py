@@ -15,6 +15,8 @@ from tests.benchmarks.figures import Figure, over_runs
 from tests.running import Running, free_port, wait_for
 
 NODE = Path(__file__).parents[1] / "twin/opcua/node"
+# With its default young heap, Node's garbage collection doubles node-opcua's p99 or more.
+TUNED_NODE = "node", "--min-semi-space-size=64", "--max-semi-space-size=64"
 ROUNDS = 100
 LADDER = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536)  # variables
 HELD_SHARE, HELD_DELAY = 0.95, 100  # of the changes offered; ms at p99, so that no backlog is growing
@@ -152,10 +154,10 @@ def rates(listen, servers, rungs):
 def contestants():
     """The client and the servers, warmed up, since Node compiles its code as it runs."""
     with ExitStack() as programs:
-        listen = programs.enter_context(program("node", NODE / "listen.js"))
+        listen = programs.enter_context(program(*TUNED_NODE, NODE / "listen.js"))
         servers = {
             OURS: twin,
-            NODE_OPCUA: bare(programs, "node", NODE / "serve.js"),
+            NODE_OPCUA: bare(programs, *TUNED_NODE, NODE / "serve.js"),
             ASYNCUA: bare(programs, sys.executable, "-m", "tests.benchmarks.servers"),
         }
         delivered(listen, servers[NODE_OPCUA], 128, 1, 4)
