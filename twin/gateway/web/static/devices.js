@@ -20,11 +20,12 @@ const trouble = (device) => 2 * !device.connected + Boolean(device.problem);
 
 function row(device) {
   const carries = device.carries.join(", ");
+  const channels = device.carries.map((name) => name.replaceAll(" ", "\u00a0")).join(", "); // a line breaks only between them
   const verdict = !device.connected ? ["alarm", "Lost"] : device.problem ? ["warning", "Trouble"] : ["calm", "OK"];
   const note = (text) => text && element("p", { className: "note" }, text);
   const numbers = [device.connected ? device.rate_hz : null, device.errors, device.dropped, device.reconnects];
   const figures = element("tr", {},
-    element("td", {}, device.name, note(carries !== device.name && carries)),
+    element("td", {}, device.name, note(carries !== device.name && channels)),
     element("td", {}, pill(...verdict)),
     ...numbers.map((value) => element("td", { className: "number" }, count(value))));
   const problem = note(sentence(plain(device.problem)));
