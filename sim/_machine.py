@@ -3,7 +3,8 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from math import tau
 from typing import TYPE_CHECKING
@@ -71,7 +72,7 @@ class Machine:
             except ValueError as error:
                 raise ValueError(f"event[{number}]: {error}") from None
         self._timeline = deque(sorted(scenario.event, key=lambda event: event.at))
-        self._lock = threading.RLock()
+        self._lock, self._foreseeing = threading.RLock(), False
         self.time = 0.0
         self.least_delay = 0.0
         """Of the inputs. Whoever reads ahead of the present sets it, so that their delay does not vary."""
@@ -87,6 +88,8 @@ class Machine:
 
     def advance(self, time: float) -> None:
         with self._lock:
+            if self._foreseeing:
+                return
             if time // _MEMORY > self.time // _MEMORY:
                 for part in (self._motion, self._faults, self._clutch):
                     part.forget_before(self.time - _MEMORY)
@@ -208,6 +211,16 @@ class Machine:
 
     def close(self) -> None:
         """There is no connection to close."""
+
+    @contextmanager
+    def _foresight(self) -> Iterator[None]:
+        """No time passes. Without physics, later times give what will be if the motion's plan stays."""
+        with self._lock:
+            self._foreseeing = True
+            try:
+                yield
+            finally:
+                self._foreseeing = False
 
     def _switch_until(self, time: float) -> None:
         while (due := self._clutch.next_change) <= time:

@@ -35,13 +35,20 @@ class PlainMotion:
         self.change_speed, self.inch, self.forget_before = drive.change_speed, drive.inch, drive.forget_before
         self._flywheel = Flywheel(law, train, self._forming, scenario.speed_dip, scenario.ripple)
         self._last: tuple[Floats, ...] = (np.empty(0),) * 3
+        self._changes = 0
+
+    @property
+    def plan(self) -> object:
+        """While this stays equal, so does all that the press is going to do."""
+        return self._drive.changes, self._faults.all
 
     def advance(self, time: float) -> None:
         """Any time can be worked out when it is asked for."""
 
     def shaft(self, times: Floats) -> tuple[Floats, Floats]:
-        # Every channel asks for the same times in turn, and the past never changes.
-        if not np.array_equal(times, self._last[0]):
+        # Every channel asks for the same times in turn.
+        if self._changes != self._drive.changes or not np.array_equal(times, self._last[0]):
+            self._changes = self._drive.changes
             self._last = (times.copy(), *self._flywheel.apply(*self._drive.at(times)))
         return self._last[1].copy(), self._last[2].copy()
 

@@ -13,10 +13,12 @@ from kinematics import DriveTrain, Floats, Law
 from sim import _gauges
 from sim._faults import LINE, Fault, cause_of
 from sim._machine import Machine
+from sim._plain import PlainMotion
 from sim._scenario import Scenario
 from sim._signals import Cam
 from sim._signatures import gaussian
 
+_AHEAD = 1500  # samples; about a millisecond of work
 _AT_ONCE = 2.5  # seconds of samples, which a dynamic press still has at hand for the last channel
 
 
@@ -62,6 +64,7 @@ class SimulatedPress(Machine):
             if channel.quantity is Quantity.FORCE:
                 self._gauges_of.setdefault(channel.slide, []).append(channel)
         self._sampled = 0
+        self._ahead: tuple[object, int, dict[int, Floats]] = None, 0, {}
         super().__init__(
             law, scenario or Scenario(), train or DriveTrain(), forming_stroke, rated or {}, cams
         )
@@ -110,12 +113,10 @@ class SimulatedPress(Machine):
         first = self._sampled
         self.skip_to(until)
         times = np.arange(first, self._sampled) / self.scenario.rate
-        pieces = math.ceil(times.size / self.scenario.rate / _AT_ONCE) if self.parts else 1
-        parts = [
-            {channel: self.reading(channel, piece) for channel in self.mountings}
-            for piece in (np.array_split(times, pieces) if pieces > 1 else [times])
-        ]
-        values = {channel: np.concatenate([part[channel] for part in parts]) for channel in self.mountings}
+        if isinstance(self._motion, PlainMotion) and 0 < times.size < _AHEAD // 2:
+            values = self._foreseen(self._motion, first, times)
+        else:
+            values = self._readings(times)
         counts = 2**self.scenario.encoder_bits
         turn, count = np.divmod(np.rint(values.pop(ENCODER) * (counts / tau)).astype(np.int64), counts)
         step, turns = tau / counts, turn if counts_turns else None
@@ -125,6 +126,25 @@ class SimulatedPress(Machine):
     def skip_to(self, time: float) -> None:
         """Have `samples` leave out those before `time`."""
         self._sampled = max(self._sampled, math.ceil(time * self.scenario.rate - 1e-6))
+
+    def _readings(self, times: Floats) -> dict[int, Floats]:
+        pieces = math.ceil(times.size / self.scenario.rate / _AT_ONCE) if self.parts else 1
+        parts = [
+            {channel: self.reading(channel, piece) for channel in self.mountings}
+            for piece in (np.array_split(times, pieces) if pieces > 1 else [times])
+        ]
+        return {channel: np.concatenate([part[channel] for part in parts]) for channel in self.mountings}
+
+    def _foreseen(self, motion: PlainMotion, first: int, times: Floats) -> dict[int, Floats]:
+        """As `_readings`, from sample `first` on. A few cost nearly as much as many, so it works ahead."""
+        with self._lock:
+            self.advance(times.item(-1))
+            plan, start, values = self._ahead
+            if plan != motion.plan or first + times.size > start + _AHEAD:
+                with self._foresight():
+                    start, values = first, self._readings((first + np.arange(_AHEAD)) / self.scenario.rate)
+                self._ahead = motion.plan, start, values
+        return {channel: its[first - start :][: times.size].copy() for channel, its in values.items()}
 
     def _checked(self, fault: Fault, *, sized: bool) -> Fault:
         fault = super()._checked(fault, sized=sized)

@@ -19,6 +19,7 @@ class Drive:
     def __init__(self, angle: float, speed: float) -> None:
         self.pieces = [(0.0, angle, speed, 0.0)]
         """Each one's start, and the angle, speed and acceleration then."""
+        self.changes = 0
 
     def at(self, time: Floats) -> tuple[Floats, Floats]:
         # Only the pieces in question: a controller may add one with each scan.
@@ -51,6 +52,7 @@ class Drive:
 
     def _cut(self, time: float) -> tuple[float, float]:
         angle, speed = self.at(np.array([time]))
+        self.changes += 1
         del self.pieces[max(bisect.bisect(self.pieces, (time,)), 1) :]
         return angle.item(), speed.item()
 

@@ -60,6 +60,23 @@ def test_samples_are_seeded_and_independent_of_the_calls(demo):
     assert np.abs(values(1, 2) - values(2, 2)).max() > 1e-5
 
 
+def test_small_steps_follow_each_command_at_once(demo):
+    press, blocks = SimulatedPress(demo.law), []
+    commands = {
+        5: lambda: press.inject("backlash", 1),
+        9: press.stop,
+        14: press.clear,
+        20: lambda: press.inch(1),
+    }
+    for step in range(1, 40):
+        blocks.append(press.samples(step / 50)[1])
+        assert step / 50 - 1e-3 < press.time <= step / 50
+        commands.get(step, int)()
+    times, values = (np.concatenate([getattr(block, name) for block in blocks]) for name in ("time", "value"))
+    # A fault begins at the last sample taken, which was read without it.
+    assert np.count_nonzero(np.abs(values - press.reading(1, times)) > 1e-11) <= 2
+
+
 def test_noise_is_white_and_normal_and_the_encoder_quantised(demo):
     press = SimulatedPress(demo.law)
     encoder, first, second, *_ = press.samples(20)
