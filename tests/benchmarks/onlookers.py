@@ -8,7 +8,7 @@ import sys
 from contextlib import AsyncExitStack, contextmanager, suppress
 
 import psutil
-from asyncua import Client
+from asyncua import Client, sync
 
 from tests.running import wait_for
 
@@ -45,6 +45,16 @@ def onlookers(twin, press, folder, clients=10):
                 process.kill()
         listeners.communicate()
         browser.wait()
+
+
+@contextmanager
+def subscribed(twin, press):
+    """One client in this process, which follows two slides' positions and deviations as a SCADA would."""
+    with sync.Client(twin.opcua, timeout=60) as client:
+        nodes = [client.get_node(f"ns=2;s={press}.Slide{n}.{name}") for n in (1, 2) for name in _VALUES[:2]]
+        client.create_subscription(100, count := _Count()).subscribe_data_change(nodes)
+        wait_for(lambda: count.notifications, what="a notification")
+        yield
 
 
 class _Count:

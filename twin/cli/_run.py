@@ -79,6 +79,7 @@ def run(
                 job=job if teach is None else "",
                 teach=None if teach is None else Teach(teach, strokes),
                 baseline=load_baseline(baseline, press) if baseline else None,
+                thrifty=True,
             )
             for press in presses
         ]

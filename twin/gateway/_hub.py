@@ -40,10 +40,16 @@ class Hub:
         self.link = LinkHealth()
         self.listening: dict[str, str] = {}
         """The URL of each server that is up, under "opcua" or "http"."""
+        self.audiences: list[Callable[[], int]] = []
+        """Each server adds a function that counts its clients who follow the updates."""
         self._send = send
         self._listeners: list[Listener] = []
         self._waiting: dict[int, asyncio.Future[Reply]] = {}
         self._ids = itertools.count()
+
+    @property
+    def attended(self) -> bool:
+        return any(count() for count in self.audiences)
 
     def subscribe(self, listener: Listener) -> None:
         """Call `listener` with every update, and with None when a press goes stale. It must not block.

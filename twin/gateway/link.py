@@ -92,6 +92,8 @@ class Taken:
     """The servers have dealt with an update of this press, and there is room for another."""
 
     press: str
+    attended: bool = True
+    """Whether any OPC UA client is connected, or any page open."""
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,8 @@ class Gateway:
                 if not data:
                     return ""
             match message:
-                case Taken(press):
+                case Taken(press, attended):
+                    self._twins[press].attended = attended
                     self._outboxes[press].taken()
                     self._flush(press)
                 case Failed(worker, cause):

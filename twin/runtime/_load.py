@@ -41,6 +41,9 @@ class Load:
         self._dropped = dropped
         return batch
 
+    def change_pace(self) -> None:
+        self._period = math.inf
+
     def worked(self, seconds: float) -> None:
         if self._interval:
             self.busy += (min(seconds / self._interval, 1.0) - self.busy) * min(self._interval, 1.0)

@@ -44,6 +44,7 @@ _OVERLOAD, _STORAGE, _FAILED = (
     Condition(Kind.STORAGE),
     Condition(Kind.MONITOR_FAILED),
 )
+_UNATTENDED_PERIOD = 0.125  # seconds; faster than the terminal is drawn
 _PROBATION = 10.0  # seconds that every worker must last before `monitor-failed` clears
 _LONGEST_NAME, _LONGEST_COMMENT = 200, 1000  # characters; bounds what a client adds to the journal
 
@@ -54,6 +55,7 @@ class Twin:
     Without a `site` nothing is stored. With one, the last run's counters, alarms and job are taken up,
     unless `state`, `baseline` or `job` (empty for none) say otherwise.
     With `teach` it starts in set-up mode, and leaves that once the job is taught.
+    A `thrifty` twin makes fewer updates while it is not `attended`. No stop request waits for that.
     """
 
     def __init__(
@@ -66,11 +68,15 @@ class Twin:
         state: dict[str, Any] | None = None,
         job: str | None = None,
         teach: Teach | None = None,
+        thrifty: bool = False,
     ) -> None:
         self.press, self.source, self._site = press, source, site
         self.folder = site.folder_of(press.name, simulated=source.simulation is not None) if site else None
         self.supervisor = source.supervisor if isinstance(source, DeviceSource) else Supervisor()
         """Whatever is reported to it raises `monitor-failed`."""
+        self.attended = True
+        """Whether a client follows the updates. The gateway says so."""
+        self._unattended_period = min(_UNATTENDED_PERIOD, press.monitor.stale_after / 4) * thrifty
         self._jobs = Jobs(press, self.folder)
         self._batch = BatchCounter(self._tell)
         self._operator = Operator(
@@ -100,6 +106,10 @@ class Twin:
         teaching = self._operator.teaching
         return snapshot if teaching is None else replace(snapshot, teaching=teaching)
 
+    @property
+    def _least_period(self) -> float:
+        return 0.0 if self.attended else self._unattended_period
+
     def subscribe(self, listener: Callable[[Update], None]) -> None:
         """Call `listener` with every update. It runs between batches, so it must not block."""
         self._listeners.append(listener)
@@ -124,6 +134,8 @@ class Twin:
             self._journal(done, user)
         if self._batch.count is not batch:
             self._deal_with(Results(self.snapshot.time), changed=True)
+        if self._least_period and self._unpublished:
+            self._publish()
         await self._holdback.wait()
         return done
 
@@ -150,10 +162,16 @@ class Twin:
 
     async def _follow_source(self) -> None:
         self._check_workers()  # after a failure, no batch may ever get that far
+        pause = 0.0
         while (batch := await self.source.next()) is not None:
             self._take(batch)
             if not self.source.real_time:
                 await self._operator.finish()  # virtual time must not run on while a thread works
+            elif self._stop is None:
+                if pause != self._least_period:
+                    self._load.change_pace()
+                if pause := self._least_period:
+                    await asyncio.sleep(pause)
 
     def _open_storage(self, stack: AsyncExitStack) -> None:
         if self._site is None or self.folder is None:
@@ -219,7 +237,7 @@ class Twin:
             if self._stop is None:
                 self._report(STOP_FAILED, "")  # left by a run with another press file
         self._check_workers()
-        period = 1 / self._site.publish_rate if self._site else 0.0
+        period = max(1 / self._site.publish_rate if self._site else 0.0, self._least_period)
         if self._unpublished and began - self._published_at >= 0.8 * period:
             self._published_at = max(self._published_at + period, began - period)
             self._publish()

@@ -8,8 +8,10 @@ from dataclasses import astuple, replace
 from itertools import pairwise
 from urllib.error import HTTPError
 
+import aiohttp
 import numpy as np
 import pytest
+from asyncua import Client
 
 from tests.running import Running, wait_for
 from tests.twin.core.signals import demo_samples, raised, shift, steady
@@ -17,10 +19,11 @@ from tests.twin.runtime.scripted import Scripted
 from twin.core import ForceTrack, merged
 from twin.examples import DEMO_PRESS
 from twin.gateway.link import Frames, frame
+from twin.rig import simulated_source
 from twin.runtime import Twin
 from twin.runtime._gateway import Gateway
 from twin.runtime._outbox import Outbox
-from twin.settings import Site
+from twin.settings import Site, load_site
 from twin.supervisor import Supervisor
 
 
@@ -92,11 +95,28 @@ async def test_a_failing_task_in_the_gateway_is_named_and_the_gateway_restarts(d
     assert list(failures) == ["the gateway's relay of updates", "the gateway"]
 
 
+async def test_the_twin_learns_whether_a_client_or_a_page_follows_it(demo, tmp_path, until):
+    site = load_site(data_dir=tmp_path, opcua_port=0, http_port=0)
+    twin, listening = Twin(demo, simulated_source(demo), thrifty=True), asyncio.Event()
+    gateway = Gateway([twin], site, listening, Supervisor())
+    tasks = [asyncio.create_task(job) for job in (twin.run(), gateway.run())]
+    await listening.wait()
+    async with aiohttp.ClientSession() as http:
+        for client in (Client(gateway.urls["opcua"], 30), http.ws_connect(f"{gateway.urls['http']}api/live")):
+            await until(lambda: not twin.attended)
+            async with client:
+                await until(lambda: twin.attended)
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks)
+
+
 SLOW_GATEWAY = """
 import sys, time
 if "twin.gateway" in sys.orig_argv:
     from twin.gateway._hub import Hub
     receive = Hub.receive
+    Hub.attended = True  # or the updates would be slower still
     Hub.receive = lambda hub, message: time.sleep(0.1) or receive(hub, message)
 """
 

@@ -207,3 +207,18 @@ async def test_a_captured_stroke_that_a_gap_cut_short_gives_way_to_a_whole_one(d
     blocks[3] = without(blocks[3], time + 0.005, time + 0.15)
     assert (await captured(time + 0.2, "cut"))[1] < reach / 3
     assert await captured(2.5, "replaced") == pytest.approx((time + 0.25, reach), rel=0, abs=0.02)
+
+
+@pytest.mark.parametrize(("thrifty", "attended", "updates"), [(0, 0, 25), (1, 1, 25), (1, 0, 8)])
+async def test_a_thrifty_twin_makes_fewer_updates_only_while_nobody_follows_them(
+    demo, tmp_path, monkeypatch, thrifty, attended, updates
+):
+    played, sent = source(4), []
+    monkeypatch.setattr("twin.runtime._twin.now", lambda: played.time)
+    twin = Twin(demo, played, site=site_at(tmp_path), thrifty=thrifty)
+    twin.attended = attended
+    twin.subscribe(sent.append)
+    await twin.run()
+    assert len(sent) == pytest.approx(4 * updates, abs=4)
+    assert sum(update.results.shaft.time.size for update in sent if update.results.shaft) == 8000
+    assert twin.snapshot.counters.good > 55

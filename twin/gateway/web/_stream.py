@@ -41,6 +41,7 @@ class Stream:
     def __init__(self, hub: Hub, recent: Recent, metrics: Metrics, sessions: Sessions) -> None:
         self._hub, self._recent, self._metrics, self._sessions = hub, recent, metrics, sessions
         self._following: list[web.Request] = []
+        hub.audiences.append(lambda: len(self._following))
 
     async def follow(self, request: web.Request) -> web.StreamResponse:
         self._sessions.require_viewer(request)
