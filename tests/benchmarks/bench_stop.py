@@ -64,7 +64,8 @@ class Press:
         cleared = twin.output.count("cleared: slide 1 deviates")
         self.machine.clear()
         wait_for(lambda: not self.state().speed)
-        time.sleep(0.15)
+        time.sleep(0.1)
+        wait_for(lambda: not twin.metric("hypotwin_running"), what="the twin to see the standstill")
         self.machine.run()
         wait_for(lambda: twin.output.count("cleared: slide 1 deviates") > cleared, 20, lambda: twin.output)
 

@@ -132,10 +132,8 @@ class Core:
             return ""
         aligned, spans = ahead
         compared = self._comparison.preview(aligned, spans, turn.offset)
-        if found := self._strokes.plain_deviation(compared, spans):
-            slide, row = found
-            return deviation_in_words(slide, row.deviation, row.limit)
-        return ""
+        found = self._strokes.plain_deviation(compared, spans)
+        return deviation_in_words(*found) if found else ""
 
     def snapshot(self, present: float = -math.inf) -> Snapshot:
         """Given the `present`, values also go stale when the core itself has not been fed."""

@@ -5,8 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.twin.core.signals import between, demo_samples, demo_with, profile, raised, rippled, steady
-from twin.core import Batch, Core, Kind, SetUp, merged
+from tests.twin.core.signals import (
+    RPM,
+    between,
+    demo_samples,
+    demo_with,
+    profile,
+    raised,
+    rippled,
+    shift,
+    steady,
+)
+from twin.core import Batch, Core, Kind, SetUp, Verdict, merged
 
 PERIOD = 0.003
 AT_ONCE = 'stop = "at-once"'
@@ -76,3 +86,49 @@ def test_whatever_is_named_early_becomes_an_alarm():
     assert (True, False) not in outcomes
     assert outcomes.count((True, True)) > 0.6 * sum(alarm for _, alarm in outcomes) > 15
     assert outcomes.count((False, False)) > 50
+
+
+def poorly_timed(blocks, late):
+    """The sensors' samples are stamped so many seconds late, and say that they may be."""
+    sigma = np.full(len(blocks[0]), 0.5e-3)
+    return [blocks[0], *(replace(block, time=block.time + late, time_sigma=sigma) for block in blocks[1:])]
+
+
+@pytest.mark.parametrize("late", [-0.8e-3, 0.0, 0.8e-3])
+@pytest.mark.parametrize("size", [0.1e-3, -0.1e-3, 0.045e-3, -0.045e-3, 0.0])
+def test_a_dead_centre_is_tested_as_it_is_passed_whatever_the_timing(size, late):
+    blocks = poorly_timed(demo_samples(steady(120), 0.5, fault=shift(size, on=1)), late)
+    named, results = watched(blocks, 0.5)
+    stroke = next(stroke for stroke in results.strokes if stroke.slide == 1)
+    if abs(size) < 0.05e-3:
+        assert (named, raised(results, Kind.DEVIATION), stroke.verdict) == ([], [], Verdict.GOOD)
+    else:
+        (alarm,) = raised(results, Kind.DEVIATION)
+        assert alarm.time < named[0][0] < stroke.time + 0.01
+        assert (alarm.value, stroke.verdict) == (pytest.approx(size, abs=8e-6), Verdict.BAD)
+
+
+@pytest.mark.parametrize("size", [-0.4e-3, 0.4e-3])
+def test_a_glitch_at_dead_centre_is_no_shift(size):
+    bottom = (np.pi - 0.8) / (4 * np.pi)
+    for length, alarms in ((0.0014, 0), (0.004, 1)):
+        glitch = pulse(size, bottom - length / 2, bottom + length / 2)
+        named, results = watched(poorly_timed(demo_samples(steady(120), 0.3, fault=glitch), 0.0), 0.3)
+        assert len(raised(results, Kind.DEVIATION)) == alarms >= bool(named)
+
+
+def test_a_dead_centre_near_the_limit_is_named_early_only_if_its_alarm_follows_before_the_stroke_ends():
+    random, outcomes = np.random.default_rng(2), []
+    for seed in range(80):
+        rpm, size = random.uniform(60, 200), random.choice([-1, 1]) * random.uniform(0.03e-3, 0.11e-3)
+        brake = 0.08 + random.uniform(-0.01, 0.02)
+        corners = (0, rpm), (brake, rpm), (brake + rpm / 2500, 0), (0.3, 0)
+        motion = profile(*corners, start=np.pi - 0.08 * rpm * RPM)
+        blocks = demo_samples(
+            motion, 0.12, fault=shift(size, on=1), noise=random.uniform(0, 12e-6), seed=seed
+        )
+        named, results = watched(poorly_timed(blocks, random.uniform(-1e-3, 1e-3)), 0.12)
+        outcomes.append((bool(named), bool(raised(results, Kind.DEVIATION))))
+        assert abs(size) > 0.05e-3 or outcomes[-1] == (False, False)
+    assert (True, False) not in outcomes
+    assert outcomes.count((True, True)) > 20

@@ -165,10 +165,16 @@ def place(
 
 
 @step
+def angle_doubt(row: Compared) -> float:
+    """How far the main shaft may have been from its estimate when the sample was measured."""
+    return _ANGLE_SIGMAS * row.angle_sigma + _TIME_SIGMAS * abs(row.speed) * row.time_sigma
+
+
+@step
 def _against_law(row: Compared, geometry: Geometry, taught: Table[TaughtBin], tolerance: float) -> None:
     outside = max(geometry.pick_up - row.offset, row.offset - geometry.release) if geometry.rests else 0.0
     row.engaged, row.position = outside <= 0, geometry.dead_centre + geometry.travel
-    doubt = _ANGLE_SIGMAS * row.angle_sigma + _TIME_SIGMAS * abs(row.speed) * row.time_sigma
+    doubt = angle_doubt(row)
     # A slide that may already, or still, be driven gets the widening of the window's edge.
     if outside <= doubt:
         row.position, row.slope, row.curvature = law_at(geometry, row.offset)

@@ -10,6 +10,7 @@ from twin.core._thresholds import STANDSTILL
 from twin.core.comparison import Compared, Geometry, TaughtBin, locate
 from twin.core.shaft import Motion, Span
 from twin.core.strokes._confirm import Run, confirmed
+from twin.core.strokes._dip import Dip, shift_of_dip
 from twin.core.strokes._finish import Measures, average, measure_dead_centre
 from twin.core.strokes._passage import Bin, CurvePoint, Passage, Rules, begin, gather
 from twin.core.strokes._work import (
@@ -24,6 +25,7 @@ from twin.core.strokes._work import (
 )
 
 _GOOD = Status.GOOD.value
+_CAUTION = 1.2  # nearer to the limit, the fit of the whole stroke decides
 
 
 class Mark(Row):
@@ -52,6 +54,7 @@ def cut_and_measure(
     marks: Table[Mark],
     passages: Table[Passage],
     runs: Table[Run],
+    dips: Table[Dip],
     bins: Table[Bin],
     points: Table[CurvePoint],
     finished: Table[Measures],
@@ -83,6 +86,9 @@ def cut_and_measure(
                 if gather(passage, bins, points, slide, compared[index]):
                     gather_residual(work, work_bins, zones, slide, compared[index])
                 _confirm(passage, runs, slide, compared[index], rules, events, event_count)
+                if rules.in_a_hurry and not rules.set_up:
+                    dip, run = dips[slide - 1], runs[slide - 1, 0]
+                    _test_dip(passage, dip, run, slide, compared[index], geometry, events, event_count)
                 index += 1
             for gauge in range(mark.first_gauge, mark.first_gauge + mark.gauges):
                 its = spans[sensors + gauge]
@@ -158,3 +164,23 @@ def _confirm(
             )
             event = note(events, count, row.time, OVER_LIMIT, slide)
             event.number, event.value, event.limit = level, row.deviation, limit
+
+
+@step
+def _test_dip(
+    passage: Passage,
+    dip: Dip,
+    run: Run,
+    slide: int,
+    row: Compared,
+    geometry: Geometry,
+    events: Table[Event],
+    count: Integers,
+) -> None:
+    if row.status != _GOOD or row.stale or row.repeated:
+        return
+    shift = shift_of_dip(dip, row, geometry, run, _CAUTION)
+    if shift != 0 and not passage.over_limit:
+        passage.over_limit = True
+        event = note(events, count, row.time, OVER_LIMIT, slide)
+        event.number, event.value, event.limit = 0, shift, dip.limit

@@ -26,6 +26,8 @@ class Rules(Row):
     nearest: float
     """The angle within which it is less than twice the tolerance from it."""
     set_up: bool
+    in_a_hurry: bool
+    """A stop request waits for deviations, so a dead centre is also tested as soon as it is passed."""
 
 
 class Passage(Row):

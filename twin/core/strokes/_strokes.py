@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from twin.compiled import Table, array, columns, field_names, read, table
+from twin.compiled import Table, array, columns, copied, field_names, read, table
 from twin.core._baseline import SCATTER_SIGMAS, Baseline
 from twin.core._events import Events
 from twin.core._grid import BINS, WORK_BINS, StrokeGrid, WorkGrid
@@ -13,6 +13,7 @@ from twin.core.comparison import Compared, Comparison
 from twin.core.shaft import KNOTS_AT_ONCE, Shaft, Span
 from twin.core.strokes._confirm import Run
 from twin.core.strokes._cut import Mark, cut_and_measure
+from twin.core.strokes._dip import Dip
 from twin.core.strokes._early import first_plain_deviation
 from twin.core.strokes._finish import Measures
 from twin.core.strokes._passage import MOST_POINTS, Bin, CurvePoint, Passage, Rules
@@ -36,7 +37,7 @@ class Strokes:
         sensors = {slide: number for number, slide in enumerate(press.sensors)}
         self._rules = _rules(press)
         confirmation = {"least_time": monitor.confirm_time, "least_samples": monitor.confirm_samples}
-        self._early_run = table(Run, 1, **confirmation)
+        self._early_run, self._dips = table(Run, 1, **confirmation), table(Dip, slides)
         self._laws = [law for grid in grids for law in zip(grid.angles, grid.model, strict=True)]
         self._passages = table(Passage, slides, blow=-1, time=math.nan)
         self._finished = table(Measures, slides * (KNOTS_AT_ONCE // 2 + 1))
@@ -59,6 +60,7 @@ class Strokes:
             marks,
             self._passages,
             table(Run, slides, 2, **confirmation),
+            self._dips,
             table(Bin, slides, BINS),
             table(CurvePoint, slides, MOST_POINTS),
             self._finished,
@@ -93,6 +95,7 @@ class Strokes:
         """A stroke that was under way in set-up mode at any time is not judged."""
         self._rules[0].set_up = on
         array(self._passages)["in_set_up"] |= on
+        array(self._dips)["open"] = False
 
     def follow(self, knots: int, compared: Table[Compared]) -> list[Measures]:
         """Take the next window. Gives the strokes that it finished; the events say whose they are."""
@@ -106,10 +109,13 @@ class Strokes:
         self._read_works = read(self._works, count)
         return read(self._finished, count)
 
-    def plain_deviation(self, compared: Table[Compared], spans: Table[Span]) -> tuple[int, Compared] | None:
-        """Among provisional rows: a slide whose deviation is beyond doubt, and the row that confirms it."""
-        slide, row = first_plain_deviation(compared, spans, self._early_run)
-        return (slide, compared[row]) if slide and not self._rules[0].set_up else None
+    def plain_deviation(
+        self, compared: Table[Compared], spans: Table[Span]
+    ) -> tuple[int, float, float] | None:
+        """Among provisional rows: a slide whose deviation is beyond doubt, with that and its limit."""
+        geometry, dips = self._comparison.geometry, copied(self._dips)
+        found = first_plain_deviation(compared, spans, geometry, self._early_run, dips)
+        return found if found[0] and not self._rules[0].set_up else None
 
     def trace(self, row: int, blow: int) -> Trace:
         """Of a stroke of the last window."""
@@ -134,6 +140,7 @@ def _rules(press: Press) -> Table[Rules]:
         Rules,
         1,
         longest_gap=press.monitor.stale_after,
+        in_a_hurry=press.monitor.stop != "never",
         forming_offset=forming_offset,
         forming_slope=abs(float(law.profile(forming_offset)[1])) if forming else math.nan,
         load_depth=forming or _USUAL_LOAD_DEPTH * law.travel,
