@@ -67,6 +67,10 @@ class ModbusControl:
     def __init__(self, port: str, options: ControlOptions, connect: Connect = SerialLine) -> None:
         self._port, self._options, self._bus = Port(port), options, Bus.on(port, options, connect)
 
+    def connect(self) -> None:
+        """Open the port and read the stop signal, so that a stop has only its write to wait for."""
+        self._read(self._options.stop or self._missing("stop"))
+
     def run(self) -> None:
         self._write(self._options.run or self._missing("run"))
 

@@ -23,6 +23,7 @@ _FAULTS = {
     262081: "the reflection is too wide",
     262082: "the laser is off",
 }
+_WEIGHTS = np.array([1, 1 << 6, 1 << 12])  # of the six bits in each of three bytes
 _RATES = (250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0)
 
 
@@ -45,14 +46,22 @@ class Decoder:
     def feed(self, data: bytes) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Each measurement's place in the stream, and its values as a row."""
         raw, size = np.frombuffer(self.pending + data, dtype=np.uint8), self._tags.size
+        if (raw >> 6).tobytes() == self._tags.tobytes() * (raw.size // size):  # whole and sound, as mostly
+            places = np.arange(self._place, self._place + raw.size, size)
+            self.pending, self._place = b"", self._place + raw.size
+            return places, _values(raw.reshape(-1, size))
         used = max(raw.size - size + 1, 0)
         starts = np.flatnonzero(raw[2 : used + 2] >> 6 == 2)
         frames = raw[starts[:, None] + np.arange(size)]
         whole = (frames >> 6 == self._tags).all(axis=1)
-        bits = (frames[whole] & 0x3F).astype(np.int64)
         places = starts[whole] + self._place
+        used = max(used, int(starts[whole].max(initial=-size)) + size)
         self.pending, self._place = raw[used:].tobytes(), self._place + used
-        return places, bits[:, 0::3] | bits[:, 1::3] << 6 | bits[:, 2::3] << 12
+        return places, _values(frames[whole])
+
+
+def _values(frames: NDArray[np.uint8]) -> NDArray[np.int64]:
+    return np.asarray((frames & 0x3F).reshape(len(frames), frames.shape[1] // 3, 3) @ _WEIGHTS)
 
 
 def output_order(answer: str) -> list[str]:
@@ -209,7 +218,7 @@ class OptoNcdt(SerialDriver[OptoNcdtOptions]):
                 self.channel,
                 stamped.time,
                 np.where(faulty, 0.0, (102 * counts / 65520 - self._start) * self._range / 100),
-                quality=np.where(faulty, Quality.FLAGGED, Quality.GOOD),
+                quality=np.where(faulty, Quality.FLAGGED.value, Quality.GOOD.value),
                 time_sigma=stamped.sigma,
                 resolution=1.02 * self._range / 65520,
             )

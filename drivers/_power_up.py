@@ -26,7 +26,15 @@ class PowerUpZeros:
 
     def among(self, block: Samples) -> NDArray[np.bool_]:
         """Which samples of the next block are such zeros."""
-        time, valid = block.time, block.quality != Quality.FLAGGED
+        time, first, last = block.time, block.time.item(0), block.time.item(-1)
+        if (
+            first >= self._until
+            and last - self._newest <= _GAP
+            and abs(block.value.item(0)) > block.resolution
+        ):
+            self._newest, self._zero_since = last, math.inf  # as nearly always
+            return np.zeros(time.size, dtype=np.bool_)
+        valid = block.quality != Quality.FLAGGED.value
         zero = valid & (np.abs(block.value) <= block.resolution / 2)
         doubted = np.zeros(time.size, dtype=np.bool_)
         gaps = np.flatnonzero(np.diff(time, prepend=self._newest) > _GAP).tolist()

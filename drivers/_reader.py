@@ -26,6 +26,7 @@ _FIRST_RETRY, _LONGEST_RETRY = 0.05, 0.4  # seconds; a replugged device is back 
 _FIRST_REFUSAL, _LONGEST_REFUSAL = 1.0, 30.0  # the same after a login or a certificate was refused
 _NO_READING = 0.2  # seconds of flagged samples, after which they are a channel's problem
 _MOST_AHEAD = 0.05  # seconds; a clock fit errs by milliseconds at most
+_FLAGGED = Quality.FLAGGED.value
 _NOTHING_VALID = "the port is open but nothing valid arrives"
 
 
@@ -189,7 +190,7 @@ class Reader:
     def _measured_by_now(self, block: Samples) -> Samples:
         """Without samples from the future: time must rise, so one of them would shut out all that follow."""
         possible = block.time <= now() + _MOST_AHEAD
-        if possible.all():
+        if np.count_nonzero(possible) == possible.size:
             return block
         self._silence = "the samples are stamped in the future; the driver must take times from drivers.now()"
         with self._lock:
@@ -198,18 +199,23 @@ class Reader:
 
     def _admit(self, block: Samples, present: float) -> None:
         channel, newest = block.channel, self._newest[block.channel]
-        rising = block.time > np.fmax.accumulate(np.concatenate([[newest], block.time[:-1]]))
-        if not rising.all():
-            block = block[rising]
+        # This runs hundreds of times a second, so the usual case gets by with few calls of NumPy.
+        if (
+            not block.time.item(0) > newest
+            or np.count_nonzero(block.time[1:] > block.time[:-1]) < len(block) - 1
+        ):
+            block = block[block.time > np.fmax.accumulate(np.concatenate([[newest], block.time[:-1]]))]
             if not len(block):
                 return
         self._newest[channel], zeros = float(block.time[-1]), self._zeros[channel].among(block)
-        if block.time[0] < self._settled or ((block.quality != Quality.FLAGGED) & ~zeros).any():
+        if (settling := block.time.item(0) < self._settled) or np.count_nonzero(zeros):
+            doubted = zeros | (block.time < self._settled)
+            block = replace(block, quality=np.where(doubted, np.uint8(_FLAGGED), block.quality))
+        valid = int(np.count_nonzero(block.quality != _FLAGGED))
+        if settling or valid:
             self._newest_valid[channel] = self._newest[channel]
-        if (doubted := zeros | (block.time < self._settled)).any():
-            block = replace(block, quality=np.where(doubted, np.uint8(Quality.FLAGGED), block.quality))
         with self._lock:
-            self._samples += int(np.count_nonzero(block.quality != Quality.FLAGGED))
+            self._samples += valid
             if present > self._settled and (not self._recent or present - self._recent[-1][0] > 0.1):
                 self._recent.append((present, self._samples))
             self._queue.append(block)

@@ -155,7 +155,8 @@ class FrameCount:
     def number(self, places: NDArray[np.int64]) -> NDArray[np.float64]:
         if not places.size:
             return np.empty(0)
-        steps = np.diff(places, prepend=places[0] - self._size if self._place < 0 else self._place)
+        before = places.item(0) - self._size if self._place < 0 else self._place
+        steps = places - np.concatenate(([before], places[:-1]))
         numbers: NDArray[np.float64] = self._number + np.cumsum(np.maximum(np.rint(steps / self._size), 1))
         self.missing += int(numbers[-1] - self._number) - numbers.size
         self._place, self._number = int(places[-1]), float(numbers[-1])

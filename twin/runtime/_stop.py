@@ -93,6 +93,8 @@ class StopRequest:
         self._now = self._polled_at = -math.inf
         self._entries = deque([-math.inf] * _MOST_ENTRIES, maxlen=_MOST_ENTRIES)
         self._unjournalled = 0
+        if blocks:  # the first stop must not wait for a thread to be made, or a connection
+            self._call(_POLLER, self._connect, lambda _: None)
 
     def consider(
         self,
@@ -208,6 +210,10 @@ class StopRequest:
             else:
                 return ""
         return failure
+
+    def _connect(self) -> None:
+        with suppress(DeviceError, OSError):  # the request will try again, and say what is wrong
+            getattr(self._control, "connect", lambda: None)()
 
     def _read_state(self) -> PressState | None:
         with suppress(DeviceError, OSError):  # also where the press file names no `running` signal
