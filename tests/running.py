@@ -48,7 +48,7 @@ class Running:
             stderr=subprocess.STDOUT,
             encoding="utf-8",
             env=os.environ | {"PYTHONIOENCODING": "utf-8"},
-            start_new_session=True,
+            process_group=0,
         )
         self.output = ""
         self._reading = threading.Thread(target=self._read, daemon=True)

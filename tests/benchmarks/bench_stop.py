@@ -1,6 +1,6 @@
 """From a fault of 0.1 mm to the write of the stop coil, with ten clients and the page open.
 
-A real `hypotwin run` reads an emulated AMT21 and optoNCDTs, and stops the press through a Modbus TCP server.
+A real `hypotwin run` reads an emulated AMT21 and two optoNCDTs, and stops the press over Modbus TCP.
 """
 
 import random
@@ -28,6 +28,7 @@ FAULT, STEPS, SHIFTS = 0.1e-3, 100, 20
 MONITOR = 'stop = "at-once"\nclear_strokes = 1\n'
 CONTROL = '[control]\ndriver = "modbus"\nport = "{}"\nstop = {{ coil = 1 }}\n'
 TWO_SENSORS = DEMO_PRESS.read_text().replace("[[sensor]]\nslide = 3", "").replace("[[sensor]]\nslide = 4", "")
+TWO_SENSORS = TWO_SENSORS.replace("[encoder]", '[encoder]\ndriver = "amt21"\nport = "e"\nrate = "1 kHz"')
 # A sharp clutch and brake only shorten the wait between two faults.
 SCENARIO = {"clutch": {"acceleration": 150.0}, "brake": {"deceleration": 150.0}}
 

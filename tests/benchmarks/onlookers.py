@@ -12,12 +12,16 @@ from asyncua import Client, sync
 
 from tests.running import wait_for
 
-# In a plant they run on other machines. Here they get what the twin and its devices leave.
-_ASIDE = ["chrt", "--idle", "0"]
 _BROWSER = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--remote-debugging-port=0"]
 _BROWSER += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+_BROWSER += ["--window-size=640,480", "--force-device-scale-factor=0.5"]  # it draws without a graphics card
 _BROWSER += ["--no-sandbox"] if os.geteuid() == 0 else []
 _VALUES = ("Position", "Deviation", "Samples", "Measurements")
+
+
+def _aside(command, **options):
+    """In a plant it would run on another machine. Here it gets what the twin and its devices leave."""
+    return psutil.Popen(["chrt", "--idle", "0", *command], **options)
 
 
 @contextmanager
@@ -26,9 +30,9 @@ def onlookers(twin, press, folder, clients=10):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     command = [sys.executable, "-m", __name__, twin.opcua, press, str(clients)]
-    listeners = psutil.Popen([*_ASIDE, *command], **pipes)
+    listeners = _aside(command, **pipes)
     page = ["chromium", *_BROWSER, f"--user-data-dir={folder / 'browser'}", twin.page]
-    browser = psutil.Popen([*_ASIDE, *page], **quiet)
+    browser = _aside(page, **quiet)
 
     def notifications():
         assert twin.metric("hypotwin_browsers") == 1, "the page is not open"
