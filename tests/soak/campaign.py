@@ -90,9 +90,10 @@ class Campaign(Shop):
                     self.usage.append(
                         [(p.memory_info().rss / 1e6, p.num_threads(), p.num_fds()) for p in processes]
                     )
-                if not self.done.total() % 10:
-                    await asyncio.to_thread(self._tell_progress)
             self.timeline.steps.append(Span(start, time.time(), step))
+            if not self.done.total() % 10:
+                async with self.attempt("the count of progress", 180):
+                    await asyncio.to_thread(self._tell_progress)
             await asyncio.sleep(max(due - time.monotonic(), 0.1))
 
     def _draw(self, choices):
