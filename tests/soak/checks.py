@@ -10,6 +10,7 @@ LEAST_JUDGED = 0.9
 BLIND_STROKES, BLIND_SECONDS = 10, 10.0  # within which the monitor promises an alarm
 OF_THE_PRESS = ("deviation", "force", "tonnage")
 _TO_NOTICE = 1.0  # seconds after a fault's end, in which its alarm may still come
+_AGE = 0.2  # seconds; an alarm bears the time of the last sample judged, which precedes its cause
 GATEWAY_KILLED = "the gateway failed: it ended;"
 
 
@@ -140,7 +141,7 @@ def other_alarms(timeline):
     others = [a for a in timeline.alarms if a.start >= timeline.began]
     others = [alarm for alarm in others if alarm.kind not in (*OF_THE_PRESS, "device-lost")]
     for start, end, step in timeline.steps:
-        its = [a for a in others if a.message.startswith(GATEWAY_KILLED) and start <= a.start <= end]
+        its = [a for a in others if a.message.startswith(GATEWAY_KILLED) and start - _AGE <= a.start <= end]
         if step == "kill_gateway" and its:
             others.remove(its[0])
     kinds = Counter(alarm.kind for alarm in others)

@@ -55,6 +55,8 @@ def also(*alarms, **changes):
         (shift(counted=[*COUNTED, COUNTED[-1]._replace(number=401)]), "stroke_numbers"),
         (also(GATEWAY), "other_alarms"),
         (also(GATEWAY, steps=[Span(19, 35, "kill_gateway")]), ""),
+        (also(GATEWAY, steps=[Span(GATEWAY.start + 0.02, 35, "kill_gateway")]), ""),
+        (also(GATEWAY, steps=[Span(GATEWAY.start + 1, 35, "kill_gateway")]), "other_alarms"),
         (also(Alarm(3, "stop-failed", 106)), "other_alarms"),
     ],
 )
