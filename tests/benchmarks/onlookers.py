@@ -54,6 +54,7 @@ def onlookers(twin, press, folder, clients=10):
 @contextmanager
 def subscribed(twin, press):
     """One client in this process, which follows two slides' positions and deviations as a SCADA would."""
+    logging.getLogger("asyncua").setLevel(logging.ERROR)  # it remarks on each revised time-out
     with sync.Client(twin.opcua, timeout=60) as client:
         nodes = [client.get_node(f"ns=2;s={press}.Slide{n}.{name}") for n in (1, 2) for name in _VALUES[:2]]
         client.create_subscription(100, count := _Count()).subscribe_data_change(nodes)
