@@ -9,7 +9,7 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.running import Running, wait_for
+from tests.running import Running
 
 SECONDS = 6
 DEMO_STROKES, SIXTEEN_STROKES = 16, 32  # a second
@@ -24,8 +24,8 @@ def serving(tree, *arguments, **files):
             Path(name, f"{stem}.toml").write_text(text)
         command = ("env", f"PYTHONPATH={tree}", sys.executable, "-P", "-m", "twin")
         with Running(Path(name), *arguments, "--simulate", command=command) as twin:
-            assert twin.opcua
-            wait_for(lambda: twin.metric("hypotwin_strokes_total"), what="strokes")
+            twin.expect("page: ")
+            twin.expect("running at")  # polling the metrics for this would starve a busy gateway
             time.sleep(2)
             yield twin
 
