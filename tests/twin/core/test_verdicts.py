@@ -195,6 +195,9 @@ ONCE_FAILED = [
     300_255,
     300_281,
     300_357,
+    500_195,
+    530_313,
+    540_443,
 ]
 
 
@@ -205,3 +208,22 @@ def test_the_promise_holds_in_a_short_campaign():
     assert sum(o.healthy_judged for o in outcomes) > 0.5 * sum(o.healthy for o in outcomes) > 1000
     assert sum(o.far_off_bad for o in outcomes) > 0.5 * sum(o.far_off for o in outcomes) > 100
     assert sum(o.blind_stretches for o in outcomes) > 20
+
+
+def taught_on_held_positions(seed):
+    """A long stroke at 207 rpm, whose positions are held for 6.9 rows: their age beats with the strokes."""
+    press, options = crank(43, 200), {"rate": 842.05, "scan": 0.0082136}
+    teacher = Teacher(press)
+    for stroke in watched(press, 207, held_sensors, seed=seed + 100, **options)[2].strokes:
+        teacher.add(stroke)
+    return press, teacher.baseline("job"), options
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_beat_of_held_positions_is_no_load_no_rebound_and_no_jump(seed):
+    press, baseline, options = taught_on_held_positions(seed)
+    assert not any(load.rings or load.loaded.any() for load in baseline.loads[1])
+    before, _, results = watched(press, 207, held_sensors, size=0.2e-3, baseline=baseline, seed=seed, **options)
+    assert sum(stroke.verdict is Verdict.GOOD for stroke in before) > 0.9 * len(before)
+    first = raised(results)[0]
+    assert first.kind is Kind.DEVIATION and 8 < first.time < 8.7

@@ -5,6 +5,7 @@ import math
 from twin.compiled import Row, Table, kernel, step
 from twin.core._baseline import SCATTER_SIGMAS
 from twin.core._results import Status
+from twin.core._thresholds import CRAWL
 from twin.core.comparison._jitter import Jitter, follow_jitter, suspect_holding
 from twin.core.comparison._pattern import Geometry, law_at, locate, place_among_bins
 from twin.core.comparison._taught import TaughtBin, just_as_taught, taught_at
@@ -19,7 +20,6 @@ _HARDEST_JOLT = 200.0  # m/s² of deviation; a reading that needs more is corrup
 _WILDEST = 0.1  # of the travel; a lone reading further off is corrupt, however sparse the samples
 _NEAR_DEAD_CENTRE = 0.02  # of the travel; within it the allowance for an untaught speed fades out
 _CLEAR_OF_REST = 0.9  # of the travel; on the demo press, 2 ms after pick-up
-_CRAWL = 1.0  # rad/s
 _TO_SETTLE = 10.0  # radians of main shaft; a stroke and a half
 _EDGE_OF_RANGE = 0.05  # of the travel; how well sparse samples show where a sensor's range ends
 
@@ -193,7 +193,7 @@ def _against_law(row: Compared, geometry: Geometry, taught: Table[TaughtBin], to
 @step
 def _allow_for_play(sensor: Sensor, row: Compared, here: TaughtBin) -> None:
     if not just_as_taught(here, row.speed):
-        sensor.settled_at = row.time + _TO_SETTLE / max(here.slowest, _CRAWL)
+        sensor.settled_at = row.time + _TO_SETTLE / max(here.slowest, CRAWL)
     if row.time < sensor.settled_at:
         row.job_limit, row.limit = row.job_limit + here.play, row.limit + here.play
 
@@ -206,7 +206,7 @@ def _left_behind(sensor: Sensor, row: Compared, resolution: float) -> bool:
     if not row.repeated or math.isnan(sensor.changed_at):
         sensor.changed_time, sensor.changed_at, sensor.left_behind = row.time, row.position, False
     # At a crawl the model may move only because the encoder flickers.
-    least = max(2 * resolution, row.job_limit / 2) + (row.widening if abs(row.speed) < _CRAWL else 0.0)
+    least = max(2 * resolution, row.job_limit / 2) + (row.widening if abs(row.speed) < CRAWL else 0.0)
     sensor.left_behind = sensor.left_behind or abs(row.position - sensor.changed_at) > least
     return sensor.left_behind
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from twin.core._events import AMPLIFIER, REVERSE, Event
 from twin.core._grid import WorkGrid
-from twin.core._results import Condition, Kind, WorkCurve
-from twin.core._taught_load import TaughtLoad
+from twin.core._results import DEAD_CENTRE_SIGMAS, Condition, Kind, WorkCurve
+from twin.core._taught_load import Figures, TaughtLoad
 from twin.core.judgement._alarms import AlarmList
 from twin.core.load import (
     OF_ONE_STROKE,
@@ -175,7 +175,7 @@ class LoadWatch:
             self._follow_load(verdict, meter, outcome, figures.load, excess, curve, end)
         cause = outcome.cause if outcome else None
         if not (cause and cause.name in OF_ONE_STROKE[:2]):
-            jump = self._machine.add(figures, meter, end, work.speed)
+            jump = self._follow_machine(figures, meter, measures, work.speed, end)
             if jump and jump.new and self._elasticity and self._machine.gives:
                 self._elasticity.restart()
             if jump and (jump.new or self._quiet[self._jump] < _JUMP_STANDS):
@@ -183,12 +183,21 @@ class LoadWatch:
         self._calm(self._jump, end, _JUMP_STANDS)
         if meter.free_bottom and self._slide in self._press.sensors:
             verdict.level = figures.level, meter.scatter.level, meter.taught.play
-        elif meter.taught.residual.size:
+        elif meter.taught.residual.size and not measures.held:
             verdict.shift = meter.shift(curve)
         verdict.warm_up = self._machine.warm_up if self.elastic else None
         self.causes = self._machine.causes(meter)
         if self._of_load and (self._of_load.name in OF_ONE_STROKE[:2] or not self._follows_the_machine()):
             self.causes.append(self._of_load)
+
+    def _follow_machine(
+        self, figures: Figures, meter: Meter, measures: Measures, speed: float, end: float
+    ) -> Jump | None:
+        """A beat of timing moves the whole curve's level in steps. The dead centre needs no timing."""
+        if not measures.held or meter.free_bottom:
+            return self._machine.add(figures, meter, end, speed)
+        sigma = measures.uncertainty / DEAD_CENTRE_SIGMAS
+        return self._machine.add(figures._replace(level=measures.shift), meter, end, speed, sigma)
 
     def _may_be_timing(self, outcome: Outcome, meter: Meter, work: Work, peaks: tuple[float, ...]) -> bool:
         """Samples put at the wrong angles spoil the curve, but leave each gauge's peak as it was."""

@@ -149,7 +149,10 @@ class SlideWatch:
         """Where a rebound decides the lowest point, the height of the rest of the curve stands for it."""
         limit, uncertainty = self._monitor.tolerance, DEAD_CENTRE_SIGMAS * scatter
         if math.isnan(level):  # the lowest point must do, wherever within the play it was
-            return _changed(measures, limit=max(measures.limit, play))
+            wider = max(play - measures.limit, 0.0)
+            return _changed(
+                measures, limit=measures.limit + wider, detectable_shift=measures.detectable_shift + wider
+            )
         return _changed(
             measures,
             shift=level,

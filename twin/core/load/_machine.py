@@ -51,7 +51,9 @@ class MachineTrend:
         self.gives = 0.0
         """How much more the frame gives under the taught force; 0 while that is negligible."""
 
-    def add(self, figures: Figures, meter: Meter, time: float, speed: float) -> Jump | None:
+    def add(
+        self, figures: Figures, meter: Meter, time: float, speed: float, least_sigma: float = 0.0
+    ) -> Jump | None:
         if math.isnan(figures.level):
             return None
         # A stroke or two may have gone unmeasured.
@@ -70,7 +72,8 @@ class MachineTrend:
             self._variance += (min((entry.level - last.level) ** 2 / 2, most) - self._variance) / 16
         self._entries.append(entry)
         softer = self._follow_give(figures.give, meter, abs(speed / meter.taught.speed - 1))
-        moved = self._follow_level(entry, max(meter.scatter.level, math.sqrt(self._variance)), meter)
+        sigma = max(meter.scatter.level, math.sqrt(self._variance), least_sigma)
+        moved = self._follow_level(entry, sigma, meter)
         return moved if moved and moved.new else softer or moved
 
     def causes(self, meter: Meter) -> list[Cause]:

@@ -51,7 +51,8 @@ class Meter:
             _bend(taught, grid) if taught.residual.size else (0.0, np.zeros(WORK_BINS))
         )
         load = taught.force if self.gauged else self._bend
-        self.peak = float(load[FINE].max())
+        self.crest = FINE.start + int(load[FINE].argmax())
+        self.peak = float(load[self.crest])
         """The taught load at its highest: a force, or a height."""
         self.loaded = self.peak > (_LEAST_FORCE * rated if self.gauged else 0.0)
         whole = load if self.gauged else taught.residual - self._unloaded

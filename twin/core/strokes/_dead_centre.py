@@ -38,6 +38,9 @@ def lowest_point(bottom: Bottom, geometry: Geometry, rules: Rules) -> Fit:
         middle = (along(bottom, index - 1) + along(bottom, index)) / 2
         if _in_a_gap(bottom, geometry, middle, _PLAIN_GAP):
             return no_fit(UNSEEN)
+    # Noise makes a lowest reading anywhere, even at rest. A high one counts only if none lower was missed.
+    if second_lowest > geometry.dead_centre + bottom.limit and _in_a_gap(bottom, geometry, 0.0, _PLAIN_GAP):
+        return no_fit(UNSEEN)
 
     # Fit round that, and again round the lowest point found. The last fit keeps to the very bottom,
     # where a stop or a slug may flatten the curve.

@@ -6,11 +6,10 @@ On a sharp law that allowance hides a small shift from single samples, until the
 import math
 
 from twin.compiled import Row, step
+from twin.core._thresholds import CRAWL
 from twin.core.comparison import Compared, Geometry, angle_doubt
 from twin.core.strokes._confirm import Run
 
-CRAWL = 1.0
-"""rad/s. Slower, a deviation may be a stuck encoder, and a stop is in no hurry."""
 _HEIGHT = 10.0  # job's limits above the dead centre; 8 ms of the demo
 _FEWEST, _SIGMAS = 8, 4.0
 _MOST_SCATTER = 0.5  # of the limit; with more, the samples do not lie on one shifted curve

@@ -2,10 +2,11 @@
 
 from twin.compiled import Table, kernel
 from twin.core._results import Status
+from twin.core._thresholds import CRAWL
 from twin.core.comparison import Compared, Geometry
 from twin.core.shaft import Span
 from twin.core.strokes._confirm import Run, confirmed
-from twin.core.strokes._dip import CRAWL, Dip, shift_of_dip
+from twin.core.strokes._dip import Dip, shift_of_dip
 
 _GOOD = Status.GOOD.value
 _MARGIN = 0.1  # of the job's limit, for what the final speed changes in the taught curve

@@ -12,6 +12,7 @@ from twin.core.strokes._passage import Bin, CurvePoint, Passage, Rules
 
 _LEAST_NOISE = 1 / 8  # of the limit; a noisier sensor would soon raise alarms by single samples
 _SHARP_ENOUGH = 1.4  # times the limit; with a detectable shift below it, no other fit is tried
+_OFTEN = 0.1  # repeats for each sample; a sensor that measures when it is read gives next to none
 _SEARCH_STEPS = 100  # on each side, for the lowest point of a taught curve
 
 
@@ -27,6 +28,8 @@ class Measures(Row):
     over_warning: bool
     samples: int
     frozen: bool
+    held: bool
+    """The readings came from a slower scan, without their angle. Their age then beats with the polls."""
     limit: float
     """The job's, at dead centre."""
     dead_centre: float
@@ -60,6 +63,7 @@ def average(
     measures.forming_speed, measures.in_set_up = passage.forming_speed, passage.in_set_up
     measures.over_limit, measures.over_warning = passage.over_limit, passage.over_warning
     measures.samples, measures.frozen = passage.samples, passage.frozen
+    measures.held = passage.stale > _OFTEN * passage.samples and not passage.by_reading
     measures.peak = passage.highest if passage.highest >= -passage.lowest else passage.lowest
     measures.peak = measures.peak if math.isfinite(measures.peak) else math.nan
     per_sample = 1 / passage.samples if passage.samples else math.nan

@@ -43,6 +43,7 @@ class Passage(Row):
     over_limit: bool
     over_warning: bool
     samples: int
+    stale: int
     frozen: bool
     flagged: bool
     by_reading: bool
@@ -92,7 +93,7 @@ def begin(passage: Passage, bins: Table[Bin], slide: int, blow: int, rules: Rule
         each = bins[slide - 1, index]
         each.count = each.deviation = each.spread = each.limit = each.speed = each.expected = 0.0
     passage.frozen = passage.flagged = passage.by_reading = False
-    passage.samples = passage.points = 0
+    passage.samples = passage.stale = passage.points = 0
     passage.squares = passage.angle_sigmas = passage.time_sigmas = passage.own_time_sigmas = 0.0
     passage.spacing = rules.near / _LEAST_POINTS_NEAR
 
@@ -101,7 +102,7 @@ def begin(passage: Passage, bins: Table[Bin], slide: int, blow: int, rules: Rule
 def gather(passage: Passage, bins: Table[Bin], points: Table[CurvePoint], slide: int, row: Compared) -> bool:
     """Gives whether the sample counts for this stroke."""
     if row.stale:
-        passage.frozen = passage.frozen or row.frozen
+        passage.frozen, passage.stale = passage.frozen or row.frozen, passage.stale + 1
         return False
     if row.status != _GOOD:
         if row.status == _FLAGGED:

@@ -15,9 +15,11 @@ from twin.core.load import Elasticity, Meter, filled
 _NONE = np.empty(0)
 _NEVER_SEEN, _LEAST_NOISE = 1.0, 1e-6  # metres of scatter
 _FEWEST_FOR_THE_GIVE = 8  # strokes; with fewer, nobody knows how far the frame's give can be trusted
+_TIME_SIGMAS = 2.0  # a time's error is a bound spread evenly, which ends at 1.7
 _STRAY = 9.0  # median deviations, which are 6 sigmas
 _QUIET_BINS = 12  # a slide that rebounds for most of its stroke lies still in about so many
 _RINGING = 3.0  # times the scatter on the way down
+_REBOUND = 0.6  # of the tolerance; a shallower one stays within the limits anyway
 _FURTHER = 2.0  # times the taught rebound, which may not have crossed all the play
 _STRETCH, _HIGHER = 1.4, 1.3  # rebounds last and reach so much further at a tenth more speed
 
@@ -70,7 +72,7 @@ def learn_load(strokes: Sequence[Stroke], grid: WorkGrid, rated: float, *, rings
         _scatter(column, slow=name == "level")
         for name, column in zip(Figures._fields, figures.T, strict=True)
     ]
-    if not rated and len(curves) < _FEWEST_FOR_THE_GIVE:
+    if not rated and (len(curves) < _FEWEST_FOR_THE_GIVE or _may_be_timing(meter, strokes, grid)):
         scatter[Figures._fields.index("load")] = 1.0
     usual = np.nansum(figures, axis=0) / np.maximum(np.isfinite(figures).sum(axis=0), 1)
     loaded = grid.angles[[meter.first, min(meter.end, WORK_BINS - 1)]] * meter.loaded
@@ -79,6 +81,19 @@ def learn_load(strokes: Sequence[Stroke], grid: WorkGrid, rated: float, *, rings
     wander = float(np.ptp(levels)) if levels.size else 0.0
     play = _FURTHER * max(float(residual[idle].max()) - load.lowest, 0.0) if load.rings else 0.0
     return replace(load, usual=usual, scatter=np.array(scatter), play=play, wander=wander, loaded=loaded)
+
+
+def _may_be_timing(meter: Meter, strokes: Sequence[Stroke], grid: WorkGrid) -> bool:
+    """Whether an error of timing could make the frame's give. One that beats in step with the strokes
+    does not scatter, and so looks like a load until the beat moves on.
+    """
+    return meter.loaded and meter.peak < _by_timing(strokes, grid)[meter.crest]
+
+
+def _by_timing(strokes: Sequence[Stroke], grid: WorkGrid) -> Floats:
+    """By bin, the largest residual that an error of timing makes."""
+    doubt = _TIME_SIGMAS * _median([stroke.time_sigma * abs(stroke.speed) for stroke in strokes])
+    return np.asarray(doubt * np.abs(grid.slope))
 
 
 def _median(values: Sequence[float]) -> float:
@@ -124,13 +139,19 @@ def ringing(part: SlideBaseline, grid: StrokeGrid, tolerance: float) -> Flags:
     )
 
 
-def rebounds(strokes: Sequence[Stroke], tolerance: float) -> bool:
-    """Whether the usual stroke drops under where the slide stood on its way down. Mere scatter does not."""
-    approaches = [(s.curve.residual[: COARSE_BINS + FINE_BINS // 10], s.rebound) for s in strokes if s.curve]
-    depths = [
-        np.nanquantile(before, 0.9) - lowest for before, lowest in approaches if np.isfinite(before).any()
-    ]
-    return _median(depths) > 0.6 * tolerance
+def rebounds(strokes: Sequence[Stroke], grid: WorkGrid, tolerance: float) -> bool:
+    """Whether the usual stroke drops under where the slide stood on its way down.
+
+    Mere scatter does not. Late readings seem to, as the slide rises, so a part must be beyond their reach.
+    """
+    approach, by_timing = slice(COARSE_BINS + FINE_BINS // 10), _by_timing(strokes, grid)
+    depths, sure_depths = [], []
+    for stroke in strokes:
+        if stroke.curve and np.isfinite((residual := stroke.curve.residual)[approach]).any():
+            depths.append(np.nanquantile(residual[approach], 0.9) - stroke.rebound)
+            least, most = (residual - by_timing)[approach], (residual + by_timing)[COARSE_BINS:]
+            sure_depths.append(np.fmax.reduce(least) - np.fmin.reduce(most))
+    return _median(depths) > _REBOUND * tolerance and _median(sure_depths) > _REBOUND / 2 * tolerance
 
 
 def with_room_to_ring(

@@ -126,12 +126,8 @@ class Teacher:
         part, kept = learn(table, grid, tolerance), set(table.number.tolist())
         rings = ringing(part, grid, tolerance)
         strokes = [stroke for stroke in strokes if stroke.number in kept]
-        load = learn_load(
-            strokes,
-            work,
-            rated,
-            rings=bool(rings[grid.angles[0] > work.contact].sum() > 3) and rebounds(strokes, tolerance),
-        )
+        scatters = bool(rings[grid.angles[0] > work.contact].sum() > 3)
+        load = learn_load(strokes, work, rated, rings=scatters and rebounds(strokes, work, tolerance))
         if load.loaded.any() or load.rings:
             part = with_room_to_ring(part, grid, rings, load, tolerance)
         return load, (part, table)
