@@ -87,17 +87,19 @@ class SharedBus:
     @contextmanager
     def turn(self) -> Iterator[Line]:
         """The line, for one exchange."""
-        with self._my_turn():
-            try:
-                if self._line is None:
-                    options = self._options
-                    self._line = self._connect(self._port, options.baud, options.parity, options.stop_bits)
-                yield self._line
-            except NoAnswer:
-                raise
-            except DeviceError:
-                self._drop()
-                raise
+        self._await_turn()
+        try:
+            if self._line is None:
+                options = self._options
+                self._line = self._connect(self._port, options.baud, options.parity, options.stop_bits)
+            yield self._line
+        except NoAnswer:
+            raise
+        except DeviceError:
+            self._drop()
+            raise
+        finally:
+            self._turn.release()
 
     def patience(self, address: int, timeout: float) -> float:
         """How long a reader should wait for this device."""
@@ -118,10 +120,13 @@ class SharedBus:
         if station.misses > 1:
             station.due = time + min(_FIRST_REST * 4 ** min(station.misses - 2, 8), _LONGEST_REST)
 
-    @contextmanager
-    def _my_turn(self) -> Iterator[None]:
+    def _await_turn(self) -> None:
         with self._next:  # so that a busy reader cannot keep a stop waiting for more than one request
             self._turn.acquire()
+
+    @contextmanager
+    def _my_turn(self) -> Iterator[None]:
+        self._await_turn()
         try:
             yield
         finally:

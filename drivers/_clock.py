@@ -2,6 +2,8 @@
 
 import math
 from collections import deque
+from collections.abc import Collection
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +49,7 @@ class ClockFit:
         self._open: list[_Bucket] = []
 
     def host_time(self, device_time: NDArray[np.float64]) -> NDArray[np.float64]:
-        return device_time + self._offset + self.drift * (device_time - self._anchor)
+        return (device_time - self._anchor) * (1 + self.drift) + (self._anchor + self._offset)
 
     def lateness(self, device_time: float, arrival: float) -> float:
         return arrival - device_time - self._offset - self.drift * (device_time - self._anchor)
@@ -69,7 +71,7 @@ class ClockFit:
             self._fit()
 
     def _close_bucket(self) -> None:
-        times, lags, _, durations = np.array(self._open).T
+        times, lags, _, durations = _columns(self._open)
         lags -= self.drift * (times - times[-1])
         best, self._open = self._open[int(lags.argmin())], []
         # Drop the buckets that this one shows to have waited in a buffer.
@@ -79,11 +81,11 @@ class ClockFit:
             if last.least_lag - best.least_lag < explained:
                 break
             self._buckets.pop()
-        median = best.least_lag + np.median(lags) - lags.min()
+        median = best.least_lag + _quantile(lags, 0.5) - lags.min()
         self._buckets.append(best._replace(median_lag=median, read_duration=durations.min()))
 
     def _fit(self) -> None:
-        times, lags, median_lags, durations = np.array(self._buckets).T
+        times, lags, median_lags, durations = _columns(self._buckets)
         self._anchor, self.span = float(times[-1]), float(times[-1] - times[0])
         times = times - self._anchor
         # 1. Drift: from the prior to the hull's slope as the span grows, or at once if they clearly differ.
@@ -98,10 +100,10 @@ class ClockFit:
         offsets = (lags - self.drift * times)[(times >= -_RECENT) | (weight >= 1)]
         self._offset = float(offsets.min())
         # 3. Jitter, from single reads. A percentile needs some 32; until then the last fit's serves.
-        when, lag = np.array(self._recent).T
+        when, lag = _columns(self._recent)
         lag -= self.drift * (when - self._anchor)
         least = self._prior_jitter if self._points < 32 else 0.0
-        self.jitter = max(float(np.percentile(lag, 90) - lag.min()) - self.period, least)
+        self.jitter = max(_quantile(lag, 0.9) - float(lag.min()) - self.period, least)
         # 4. The offset's uncertainty. Each quarter of the points should touch the line. A young fit may be
         # off by a frame's age, of which a period is three sigmas, and at first by a read's 4 ms. And even the
         # promptest arrival was late, by an empirical share of the jitter that falls as points come in.
@@ -111,10 +113,21 @@ class ClockFit:
         self.offset_sigma = math.hypot(gap, young, self.jitter * (0.03 + 3 / self._points**0.6))
         # 5. Bursts in step with the frames hide how old their last frame is, until that age has run through
         # a period: then there are beats, and median lags spread over half a period or more (hence 1.7).
-        spread = float(np.percentile(median_lags - self.drift * times, 90)) - self._offset
+        spread = _quantile(median_lags - self.drift * times, 0.9) - self._offset
         swept = len(self._beats) == self._beats.maxlen and self._anchor - self._beats[0] < _WINDOW
         hidden = max(self.period - 1.7 * spread, 0.0) / 2 if swept else self.period / 2
         self.sigma = math.hypot(_TRANSPORT, self.offset_sigma, hidden, float(durations.min()))
+
+
+# A fit holds up the monitor's other threads. NumPy's own ways take five to ten times as long for these two.
+def _columns(rows: Collection[tuple[float, ...]]) -> NDArray[np.float64]:
+    return np.fromiter(chain.from_iterable(rows), np.float64).reshape(len(rows), -1).T
+
+
+def _quantile(values: NDArray[np.float64], share: float) -> float:
+    ordered, place = np.sort(values), share * (values.size - 1)
+    below, above = ordered.item(math.floor(place)), ordered.item(math.ceil(place))
+    return below + (above - below) * (place % 1)
 
 
 def _hull_slope(times: NDArray[np.float64], lags: NDArray[np.float64]) -> float:

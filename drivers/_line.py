@@ -2,11 +2,11 @@
 
 import errno
 import math
+import os
 import select
 import socket
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Protocol
 
 from drivers._control import DeviceError
@@ -15,6 +15,7 @@ from drivers._samples import now
 
 _LATE_WAKE_UP = 0.05  # seconds; a loaded host wakes a thread within 10 ms or so, and drivers wait 100 ms
 _OVERLOAD_HOLD = 2.0  # seconds; long enough for a reconnect, and for the alarm to be raised
+_LOST = "was lost"
 
 
 class Line(Protocol):
@@ -49,7 +50,7 @@ class SerialLine:
         self._telnet = port.lower().startswith("rfc2217://")
         if self._telnet:  # a server whose port has no modem lines never confirms them
             port += "&ign_set_control" if "?" in port else "?ign_set_control"
-        with self._explained("cannot be opened"):
+        try:
             self._serial = serial.serial_for_url(
                 port.replace("tcp://", "socket://", 1),
                 baudrate=baud,
@@ -59,6 +60,8 @@ class SerialLine:
                 write_timeout=None if self._telnet else 0.5,
                 exclusive=True,
             )
+        except Exception as error:
+            raise self._failure(error, "cannot be opened") from None
         # Only Linux drivers of real adapters know the request.
         with suppress(AttributeError, ValueError, OSError, NotImplementedError):
             getattr(self._serial, "set_low_latency_mode")(True)  # noqa: B009
@@ -67,54 +70,71 @@ class SerialLine:
         self._descriptor: int | None = None
         with suppress(AttributeError, OSError):
             self._descriptor = self._serial.fileno()
+        self._terminal = self._descriptor if type(self._serial) is serial.Serial else None
+        self._ready = False
 
     now = staticmethod(now)
 
+    # These run thousands of times a second, and each system call lets another thread have the interpreter.
+    # So a terminal is read and written directly. Whatever is unusual goes to pyserial.
+
     def pause(self, seconds: float) -> None:
         if seconds > 0:
-            with self._noting_delay(seconds):
-                time.sleep(seconds)
+            due = now() + seconds
+            time.sleep(seconds)
+            _note_delay(due)
 
     def wait(self, seconds: float) -> None:
-        with self._explained("was lost"), self._noting_delay(max(seconds, 0.0)):
+        due = now() + max(seconds, 0.0)
+        try:
             if self._descriptor is not None:
-                select.select([self._descriptor], [], [], max(seconds, 0.0))
-                return
-            deadline = now() + seconds
-            while not self._serial.in_waiting and now() < deadline:
-                time.sleep(0.0002)
+                self._ready = bool(select.select([self._descriptor], [], [], max(seconds, 0.0))[0])
+            else:
+                while not self._serial.in_waiting and now() < due:
+                    time.sleep(0.0002)
+        except Exception as error:
+            raise self._failure(error, _LOST) from None
+        _note_delay(due)
 
     def read(self) -> bytes:
-        with self._explained("was lost"):
+        try:
             if self._telnet:
                 return self._serial.read(self._serial.in_waiting)
-            data = part = self._serial.read(65536)
+            data = part = self._read_once()
             while len(part) > 2000 and len(data) < 1 << 20:  # a terminal hands over 4 kB at a time
-                part = self._serial.read(65536)
+                part = self._read_once()
                 data += part
+        except Exception as error:
+            raise self._failure(error, _LOST) from None
         return data
 
     def write(self, data: bytes) -> None:
-        with self._explained("was lost"):
-            self._serial.write(data)
+        try:
+            if self._terminal is not None:
+                with suppress(BlockingIOError):
+                    data = data[os.write(self._terminal, data) :]
+            if data:
+                self._serial.write(data)
+        except Exception as error:
+            raise self._failure(error, _LOST) from None
 
     def close(self) -> None:
+        self._terminal = None  # its number may be given to another file
         with suppress(Exception):
             self._serial.close()
 
-    @contextmanager
-    def _noting_delay(self, seconds: float) -> Iterator[None]:
-        due = now() + seconds
-        yield
-        if (delay := now() - due) > _LATE_WAKE_UP:
-            SerialLine.last_delay = (due + delay, delay)
+    def _read_once(self) -> bytes:
+        was_ready, self._ready = self._ready, False
+        if self._terminal is not None:
+            with suppress(BlockingIOError):
+                # One that was hung up is always ready, and always empty.
+                if (data := os.read(self._terminal, 4096)) or not was_ready:
+                    return data
+        return self._serial.read(65536)
 
-    @contextmanager
-    def _explained(self, event: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # pyserial lets OSError, ValueError and termios.error through
-            raise DeviceError(f"the port {event}: {self._cause(error, event)}") from None
+    def _failure(self, error: Exception, event: str) -> DeviceError:
+        """pyserial lets OSError, ValueError and termios.error through."""
+        return DeviceError(f"the port {event}: {self._cause(error, event)}")
 
     def _cause(self, error: Exception, event: str) -> str:
         number = getattr(error, "errno", None)
@@ -128,7 +148,12 @@ class SerialLine:
             return "permission denied; on Linux, add this user to the group dialout"
         if number in (errno.EAGAIN, errno.EBUSY):
             return "another program has it open"
-        return "was the adapter unplugged?" if event == "was lost" else str(error)
+        return "was the adapter unplugged?" if event == _LOST else str(error)
+
+
+def _note_delay(due: float) -> None:
+    if (delay := now() - due) > _LATE_WAKE_UP:
+        SerialLine.last_delay = (due + delay, delay)
 
 
 def host_overload(line: Line) -> str:

@@ -213,13 +213,9 @@ class OptoNcdt(SerialDriver[OptoNcdtOptions]):
         faulty = counts > (65520 if self._start == 1 else 262072)
         if faulty[-1]:
             self.problem = f"the sensor reports that {_FAULTS.get(int(counts[-1]), 'it has a fault')}"
-        return [
-            Samples.of(
-                self.channel,
-                stamped.time,
-                np.where(faulty, 0.0, (102 * counts / 65520 - self._start) * self._range / 100),
-                quality=np.where(faulty, Quality.FLAGGED.value, Quality.GOOD.value),
-                time_sigma=stamped.sigma,
-                resolution=1.02 * self._range / 65520,
-            )
-        ]
+        step = 1.02 * self._range / 65520
+        distance, quality = counts * step - self._start * self._range / 100, np.zeros(counts.size, np.uint8)
+        if np.count_nonzero(faulty):
+            distance[faulty], quality[faulty] = 0.0, Quality.FLAGGED
+        sigma = np.full(counts.size, stamped.sigma)
+        return [Samples(self.channel, stamped.time, distance, quality, sigma, step)]

@@ -97,11 +97,12 @@ class Timeline:
         self._lateness.append(late)
         beyond = max(late - fit.jitter, min(self._lateness), 0.0) if self._counted else 0.0
         maybe_lost = math.floor(beyond / fit.period) * fit.period
-        return Stamped(
-            self.fit.host_time(np.concatenate([block.device_time for block in held])) - self._lag,
-            math.hypot(self.fit.sigma, self._lag_sigma, maybe_lost / 2 if self.fit is fit else 0.0),
-            np.concatenate([block.rows for block in held]),
-        )
+        device_time, rows, _ = held[0]
+        if len(held) > 1:
+            device_time = np.concatenate([block.device_time for block in held])
+            rows = np.concatenate([block.rows for block in held])
+        sigma = math.hypot(self.fit.sigma, self._lag_sigma, maybe_lost / 2 if self.fit is fit else 0.0)
+        return Stamped(self.fit.host_time(device_time) - self._lag, sigma, rows)
 
     def _unbroken(self, held: list[_Block]) -> list[_Block]:
         """The blocks since the last possible overflow. A count of frames does not reach across a loss."""
@@ -156,6 +157,9 @@ class FrameCount:
         if not places.size:
             return np.empty(0)
         before = places.item(0) - self._size if self._place < 0 else self._place
+        if places.item(-1) - before == places.size * self._size:  # none is missing, as mostly
+            self._place, self._number = places.item(-1), self._number + places.size
+            return np.arange(self._number - places.size + 1, self._number + 0.5)
         steps = places - np.concatenate(([before], places[:-1]))
         numbers: NDArray[np.float64] = self._number + np.cumsum(np.maximum(np.rint(steps / self._size), 1))
         self.missing += int(numbers[-1] - self._number) - numbers.size

@@ -61,7 +61,8 @@ class Emulator:
     def _measure(self, channel: int, times: Floats | float) -> Floats:
         assert self._plant is not None
         at = np.maximum(np.atleast_1d(times), 0.0)
-        return np.where(at < self._powered + self.zeros_for, 0.0, self._plant.reading(channel, at))
+        reading, awake = self._plant.reading(channel, at), self._powered + self.zeros_for
+        return np.where(at < awake, 0.0, reading) if at.min(initial=awake) < awake else reading
 
     def _number(self, channel: int, keys: Keys, times: Floats | float, *, whole: bool) -> Floats:
         """The reading in the units of a general-purpose device."""

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kinematics import Floats, Integers
 from sim._plant import Plant
 from sim.emulators._emulator import Emulator, Keys
 
 _ORDER = ("SHUTTER", "COUNTER", "TIMESTAMP_LO", "TIMESTAMP_HI", "INTENSITY", "DIST1", "STATE", "DIST_RAW")
+_SHIFTS = np.array([0, 6, 12])
+_TAGS = np.array([0, 64, 128]), np.array([0, 64, 192])  # of a frame's first value, and of the others
 
 
 class OptoNcdtEmulator(Emulator):
@@ -85,19 +88,16 @@ class OptoNcdtEmulator(Emulator):
         names = self._names()
         measured = times - self._lag / self._rate - 30 * len(names) / 921_600
         counts = np.rint((self._measure(self._channel, measured) / self._range + 0.01) / 1.02 * 65520)
-        counts = np.select([counts < 0, counts > 65520], [262077, 262078], counts)
-        ticks = np.rint(numbers * 1e5 / self._rate)
-        known = {
-            "DIST1": counts if self.fault is None else self.fault,
-            "COUNTER": numbers % 2**18,
-            "TIMESTAMP_LO": ticks % 65536,
-            "TIMESTAMP_HI": ticks // 65536 % 65536,
-        }
+        counts = np.where(counts < 0, 262077, np.where(counts > 65520, 262078, counts))
+        known: dict[str, ArrayLike] = {"DIST1": counts if self.fault is None else self.fault}
+        if self._extras:
+            ticks = np.rint(numbers * 1e5 / self._rate)
+            known["COUNTER"] = numbers % 2**18
+            known["TIMESTAMP_LO"], known["TIMESTAMP_HI"] = ticks % 65536, ticks // 65536 % 65536
         frames = np.empty((times.size, len(names), 3), dtype=np.uint8)
         for column, name in enumerate(names):
             value = np.asarray(known.get(name, 500), dtype=np.int64)
-            frames[:, column, 0], frames[:, column, 1] = value % 64, 64 + value // 64 % 64
-            frames[:, column, 2] = (192 if column else 128) + value // 4096
+            frames[:, column] = (value[..., None] >> _SHIFTS & 63) + _TAGS[column > 0]
         return frames.tobytes()
 
 
