@@ -5,6 +5,7 @@ import math
 import os
 import sqlite3
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -29,11 +30,13 @@ _LAST_BINS = 8  # a tenth of a trace; at speed, single bins are empty though no 
 _STROKE = f"INSERT INTO strokes VALUES (NULL{', ?' * 20})"
 _JOURNAL = f"INSERT INTO journal VALUES (NULL{', ?' * 15})"
 _CAPTURE = "INSERT OR REPLACE INTO captures VALUES (?, ?)"
+_OLD_CAPTURES = "DELETE FROM captures WHERE alarm <= (SELECT MAX(alarm) FROM captures) - ?"
 _STATE = "INSERT OR REPLACE INTO state VALUES (?, ?)"
 _JOB_RUN = "INSERT INTO job_runs VALUES (?, ?, ?, ?, ?)"
 _SAMPLE = "a sample for the typical stroke"  # takes the place of a statement
 _HOURS_A_YEAR = 366 * 24
 _PRUNE_EVERY = 6 * 3600.0  # seconds of the strokes' time
+_SYNC_WITHIN = 0.5  # seconds, as for recordings; the next commit, and so an update, waits for a sync
 _WORKER = "the store"
 _UNFIT = (
     *(ValueError, TypeError, OverflowError),
@@ -176,17 +179,22 @@ class Store:
             self._news.notify()
 
     def _write(self) -> None:
+        sync_due = math.inf
         while True:
             with self._news:
-                self._news.wait_for(lambda: self._rows or self._changed or self._closing.is_set())
+                patience = sync_due - time.monotonic() if sync_due < math.inf else None
+                self._news.wait_for(lambda: self._rows or self._changed or self._closing.is_set(), patience)
                 rows, changed, closing = list(self._rows), self._changed, self._closing.is_set()
                 self._rows.clear()
                 self._changed, given = {}, self.given
             try:
-                self._commit(rows, changed)
-                self.written = given
-                self.on_written()
-                self.problem = self._sync()
+                if rows or changed or closing:
+                    self._commit(rows, changed)
+                    self.written, sync_due = given, min(sync_due, time.monotonic() + _SYNC_WITHIN)
+                    self.on_written()
+                urgent = closing or self.problem or any(statement is _JOURNAL for statement, _ in rows)
+                if urgent or time.monotonic() >= sync_due:
+                    self.problem, sync_due = self._sync(), math.inf
             except BaseException as error:
                 with self._news:
                     self._rows.extendleft(reversed(rows))
@@ -226,9 +234,8 @@ class Store:
             database.execute(
                 "DELETE FROM strokes WHERE id <= (SELECT MAX(id) FROM strokes) - ?", (self._kept_strokes,)
             )
-            database.execute(
-                "DELETE FROM captures WHERE alarm <= (SELECT MAX(alarm) FROM captures) - ?", (_MOST_CAPTURES,)
-            )
+            if any(statement is _CAPTURE for statement, _ in rows):
+                database.execute(_OLD_CAPTURES, (_MOST_CAPTURES,))
 
     @contextmanager
     def _left_out_if_unfit(self) -> Iterator[None]:
