@@ -25,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No kernel allocates, so none needs reference counts, which would cost more than the arithmetic.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SMALL = 1000  # rows
 _FIELD_TYPES = {float: np.float64, int: np.int64, bool: np.bool_}
 
 
@@ -63,7 +64,10 @@ def _set_field(name: str, row: Any, value: object) -> None:
 
 def table(row: type[AnyRow], *shape: int, **columns: Any) -> Table[AnyRow]:
     """A table of zeros, but for the `columns` given."""
-    rows = np.zeros(shape, _dtype(cast(Any, row)))
+    dtype = _dtype(cast(Any, row))
+    # `np.zeros` lets other threads have the interpreter, and a batch would wait for it several times.
+    small = len(shape) == 1 and shape[0] < _SMALL
+    rows = np.frombuffer(bytearray(shape[0] * dtype.itemsize), dtype) if small else np.zeros(shape, dtype)
     for name, values in columns.items():
         rows[name] = values
     return cast("Table[AnyRow]", rows)

@@ -3,6 +3,7 @@
 A real `hypotwin run` reads an emulated AMT21 and two optoNCDTs, and stops the press over Modbus TCP.
 """
 
+import gc
 import random
 import sys
 import tempfile
@@ -101,6 +102,7 @@ def once(number):
         (folder / "press.toml").write_text(emulation.press.text + CONTROL.format(server.port))
         with Running(folder, "press.toml") as twin, onlookers(twin, "demo", folder) as notifications:
             wait_for(lambda: twin.metric("hypotwin_strokes_total", verdict="good") > 20, what="good strokes")
+            gc.freeze()  # a full collection here would halt every device, and the controller too
             began, heard, before, delays = time.monotonic(), notifications(), psutil.cpu_times(), {}
             for fault, count in ((step, STEPS), (shift, SHIFTS)):
                 for _ in range(count):

@@ -4,6 +4,8 @@ import importlib
 from typing import TYPE_CHECKING
 
 from twin.core._baseline import Baseline
+from twin.core._batch_results import Results
+from twin.core._columns import Columns
 from twin.core._conditions import conditions_of
 from twin.core._inputs import (
     Acknowledge,
@@ -26,7 +28,6 @@ from twin.core._results import (
     ForceTrack,
     Kind,
     Level,
-    Results,
     ShaftTrack,
     SlideTrack,
     Status,
@@ -55,6 +56,7 @@ __all__ = [
     "Baseline",
     "Batch",
     "Change",
+    "Columns",
     "Condition",
     "Core",
     "Counters",

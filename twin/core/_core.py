@@ -4,9 +4,10 @@ import math
 from functools import partial
 from typing import Any
 
-from twin.compiled import array, copied
+from twin.compiled import copied, table
 from twin.core import _events
 from twin.core._baseline import Baseline, limits_of
+from twin.core._batch_results import Results, Rows
 from twin.core._conditions import conditions_of
 from twin.core._events import Event, Events
 from twin.core._grid import StrokeGrid
@@ -21,11 +22,10 @@ from twin.core._inputs import (
     UseBaseline,
 )
 from twin.core._latest import cam_states, shaft_values, slide_values
-from twin.core._merge import merged
-from twin.core._results import Finding, Results, Verdict
-from twin.core._snapshot import Counters, Snapshot
-from twin.core._tracks import force_tracks, shaft_track, slide_tracks
-from twin.core.comparison import Comparison, TurnFinder
+from twin.core._results import Finding, Stop, Stroke, Verdict
+from twin.core._snapshot import Counters, ShaftValues, Snapshot
+from twin.core._tracks import Window, columns_of
+from twin.core.comparison import Compared, Comparison, TurnFinder
 from twin.core.diagnosis import Findings, Slide
 from twin.core.intake import Intake
 from twin.core.judgement import (
@@ -38,10 +38,14 @@ from twin.core.judgement import (
     deviation_in_words,
 )
 from twin.core.load import Cause
-from twin.core.shaft import KNOTS_AT_ONCE, Shaft
+from twin.core.shaft import KNOTS_AT_ONCE, Motion, Shaft
 from twin.core.strokes import Measures, Strokes
 from twin.errors import InputError
 from twin.settings import Press
+
+
+def _turn_of(motion: Motion) -> int:
+    return int(motion.turn) if math.isfinite(motion.turn) else 0
 
 
 class Core:
@@ -78,7 +82,11 @@ class Core:
         self._devices = DeviceWatch(press, alarms, shaft.spans, events) if live else None
         self._blindness = BlindWatch(press, alarms, self._devices, shaft.spans, events)
         self._diagnosis = Findings(press)
-        self._windows: list[Results] = []
+        self._gather = partial(columns_of, len(grids))
+        self._gather([Window(table(Motion, 0), table(Compared, 0), shaft.spans)])
+        self._windows: list[Window] = []
+        self._judged: list[Stroke] = []
+        self._stops: list[Stop] = []
         self._finished: list[Measures] = []
         self._use(baseline)
         if state is not None:
@@ -98,10 +106,9 @@ class Core:
     def _time(self) -> float:
         return self._intake.done if self._intake.done > -math.inf else 0.0
 
-    @property
-    def _encoder_turn(self) -> int:
-        turn = self._shaft.latest.turn
-        return int(turn) if math.isfinite(turn) else 0
+    def _now(self, present: float) -> float:
+        # The watermark may rightly lag by `stale_after`, while it waits for a channel that fell silent.
+        return max(self._time, present - self.press.monitor.stale_after)
 
     def feed(self, batch: Batch) -> Results:
         self._intake.add(batch)
@@ -128,23 +135,31 @@ class Core:
         Its alarm follows once the shaft's estimate is final, a `smoothing` later. Asking changes no result.
         """
         turn = self._turn
-        if turn.epoch is None or turn.offset < 0 or not (ahead := self._shaft.ahead(turn.epoch)):
+        if self.set_up or turn.epoch is None or turn.offset < 0:
             return ""
-        aligned, spans = ahead
+        if not (ahead := self._shaft.ahead(turn.epoch)):
+            return ""
+        aligned, spans, read_until = ahead
         compared = self._comparison.preview(aligned, spans, turn.offset)
-        found = self._strokes.plain_deviation(compared, spans)
+        found = self._strokes.plain_deviation(compared, spans, read_until)
         return deviation_in_words(*found) if found else ""
 
-    def snapshot(self, present: float = -math.inf) -> Snapshot:
-        """Given the `present`, values also go stale when the core itself has not been fed."""
-        # The watermark may rightly lag by `stale_after`, while it waits for a channel that fell silent.
-        press, now = self.press, max(self._time, present - self.press.monitor.stale_after)
-        turn = (self._encoder_turn + self._turn.offset) % press.encoder_turns if self._turn.certain else None
-        shaft = shaft_values(press, now, self._shaft.latest, turn, running=self._rotation.running)
+    def shaft(self, present: float = -math.inf) -> ShaftValues:
+        """That part of the snapshot."""
+        press, latest, finder = self.press, self._shaft.latest, self._turn
+        turn = (_turn_of(latest) + finder.offset) % press.encoder_turns if finder.certain else None
+        return shaft_values(press, self._now(present), latest, turn, running=self._rotation.running)
+
+    def snapshot(self, present: float = -math.inf, *, slides: bool = True) -> Snapshot:
+        """Given the `present`, values also go stale when the core itself has not been fed.
+
+        Without `slides` it lists none, which saves most of its time.
+        """
+        press, now, shaft = self.press, self._now(present), self.shaft(present)
         return Snapshot(
             time=self._time,
             shaft=shaft,
-            slides=slide_values(press, now, shaft, self._comparison.latest, self._slides),
+            slides=slide_values(press, now, shaft, self._comparison.latest, self._slides) if slides else (),
             counters=Counters(
                 sum(watch.strokes for watch in self._slides),
                 sum(watch.good for watch in self._slides),
@@ -184,9 +199,9 @@ class Core:
             load.process.followed = list(shares)
 
     def _hand_over(self) -> Results:
-        results = merged(self._windows or [Results(self._time)])
-        self._windows = []
-        results.events, self._alarms.events = self._alarms.events, []
+        rows = Rows(self._windows, self._gather)
+        results = Results.of(self._time, rows, self._judged, self._alarms.events, self._stops)
+        self._windows, self._judged, self._alarms.events, self._stops = [], [], [], []
         return results
 
     def _advance(self, now: float) -> None:
@@ -215,9 +230,7 @@ class Core:
         if self._devices:
             self._devices.watch(start, until, shaft, compared)
         self._blindness.watch(shaft, compared)
-        rows = array(compared), copied(self._shaft.spans)
-        tracks = partial(shaft_track, array(shaft)), partial(slide_tracks, *rows)
-        self._windows.append(Results(until, *tracks, forces=partial(force_tracks, *rows)))
+        self._windows.append(Window(shaft, compared, copied(self._shaft.spans)))
         for event in self._events.take():
             self._act_on(event)
 
@@ -244,7 +257,7 @@ class Core:
             case _events.SPEED_CLEARED:
                 self._rotation.clear(event)
             case _events.HALTED if stop := self._rotation.halt(event):
-                self._windows[-1].stops.append(stop)
+                self._stops.append(stop)
 
     def _judge(self, event: Event) -> None:
         measures, watch = self._finished[event.number], self._slides[event.place - 1]
@@ -252,7 +265,7 @@ class Core:
         load = self._loads[event.place - 1]
         verdict = load.judge(measures, *self._strokes.work(event.number, event.place), event.time)
         stroke = watch.judge(measures, trace, verdict, event.time)
-        self._windows[-1].strokes.append(stroke)
+        self._judged.append(stroke)
         self._blindness.stroke(stroke)
         # At a speed never taught, the speed itself is the likeliest cause of what stays within the limit.
         bad, taught = stroke.verdict is Verdict.BAD, watch.was_taught_at(stroke.speed)
@@ -284,7 +297,7 @@ class Core:
                 for watch in self._slides:
                     watch.strokes = watch.good = watch.bad = 0
             case SetTurn(turn):
-                self._turn.tell((turn - self._encoder_turn) % self.press.encoder_turns)
+                self._turn.tell((turn - _turn_of(self._shaft.latest)) % self.press.encoder_turns)
             case SetUp(on):
                 self._blindness.set_up = on
                 self._rotation.set_up(on)

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from twin.core._results import ForceTrack, Results, ShaftTrack, SlideTrack
+from twin.core._batch_results import Results, Rows
+from twin.core._results import ForceTrack, ShaftTrack, SlideTrack
 
 Track = TypeVar("Track", ShaftTrack, SlideTrack, ForceTrack)
 OfSlide = TypeVar("OfSlide", SlideTrack, ForceTrack)
@@ -17,13 +18,21 @@ def merged(parts: Sequence[Results]) -> Results:
     """With one track for each channel."""
     if len(parts) == 1:
         return parts[0]
+    happened = (
+        [stroke for part in parts for stroke in part.strokes],
+        [event for part in parts for event in part.events],
+        [stop for part in parts for stop in part.stops],
+    )
+    first = parts[0].rows
+    alike = [part.rows for part in parts if first and part.rows and part.rows.gather is first.gather]
+    if first and len(alike) == len(parts):
+        windows = [window for rows in alike for window in rows.windows]
+        return Results.of(parts[-1].until, Rows(windows, first.gather), *happened)
     return Results(
         parts[-1].until,
         partial(_joined_shaft, parts),
         lambda: _by_slide(part.slides for part in parts),
-        [stroke for part in parts for stroke in part.strokes],
-        [event for part in parts for event in part.events],
-        [stop for part in parts for stop in part.stops],
+        *happened,
         lambda: _by_slide(part.forces for part in parts),
     )
 

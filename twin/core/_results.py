@@ -1,10 +1,8 @@
 """What the core gives back. SI units throughout; times are on the samples' own axis."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum, StrEnum
-from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +10,6 @@ from numpy.typing import NDArray
 from kinematics import Flags, Floats
 from twin.core._reasons import Reason
 
-Value = TypeVar("Value")
 DEAD_CENTRE_SIGMAS = 4.0
 """By so many a dead centre must pass its limit to be bad. A good one is as far from twice the limit."""
 
@@ -297,46 +294,3 @@ class Stop:
     speed: float
     duration: float
     angle: float
-
-
-class _OnDemand(Generic[Value]):
-    """A dataclass's field that may be given as a function, which is called when the field is first read."""
-
-    def __init__(self, default: Callable[[], Value]) -> None:
-        self._default = default
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: Any, owner: type) -> Value:
-        value: Any = self._default if instance is None else instance.__dict__[self._name]
-        if callable(value) and instance is not None:
-            value = instance.__dict__[self._name] = value()
-        return value  # type: ignore[no-any-return]
-
-    def __set__(self, instance: Any, value: Value | Callable[[], Value]) -> None:
-        instance.__dict__[self._name] = value
-
-
-@dataclass
-class Results:
-    """All that happened since the last results, up to the time `until`."""
-
-    until: float
-    shaft: _OnDemand[ShaftTrack | None] = _OnDemand(lambda: None)
-    slides: _OnDemand[list[SlideTrack]] = _OnDemand(list)
-    strokes: list[Stroke] = field(default_factory=list)
-    events: list[AlarmEvent] = field(default_factory=list)
-    stops: list[Stop] = field(default_factory=list)
-    forces: _OnDemand[list[ForceTrack]] = _OnDemand(list)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Results, (
-            self.until,
-            self.shaft,
-            self.slides,
-            self.strokes,
-            self.events,
-            self.stops,
-            self.forces,
-        )

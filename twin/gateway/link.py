@@ -4,9 +4,8 @@ import copyreg
 import io
 import pickle
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -15,12 +14,9 @@ import numpy as np
 
 from drivers import DeviceStatus
 from twin.core import (
+    Columns,
     Counters,
-    ForceTrack,
-    Results,
-    ShaftTrack,
     ShaftValues,
-    SlideTrack,
     SlideValues,
     Snapshot,
     Stroke,
@@ -126,58 +122,15 @@ def _as_bytes(array: np.ndarray) -> Any:
     return array.__reduce__()
 
 
-# Each kind of track, with the getter of its arrays.
-_COLUMNS = {
-    kind: attrgetter(*(field.name for field in fields(kind) if field.name != "slide"))
-    for kind in (ShaftTrack, SlideTrack, ForceTrack)
-}
-_Packed = list[tuple[tuple[int, ...], str, list[bytes]]]
-"""For each track its slide, if it has one, and the types and bytes of its arrays."""
-
-
-def _pack(tracks: Sequence[Any]) -> _Packed:
-    packed: _Packed = []
-    for track in tracks:
-        arrays, slide = _COLUMNS[type(track)](track), () if type(track) is ShaftTrack else (track.slide,)
-        packed.append(
-            (slide, "".join([each.dtype.char for each in arrays]), [each.tobytes() for each in arrays])
-        )
-    return packed
-
-
-def _unpack(kind: Any, packed: _Packed) -> list[Any]:
-    return [kind(*slide, *map(np.frombuffer, columns, types)) for slide, types, columns in packed]
-
-
-def _results(until: float, shaft: _Packed, slides: _Packed, forces: _Packed, happenings: Any) -> Results:
-    """The tracks stay bytes until a client asks for samples."""
-    strokes, events, stops = happenings
-    return Results(
-        until,
-        lambda: next(iter(_unpack(ShaftTrack, shaft)), None),
-        partial(_unpack, SlideTrack, slides),
-        strokes,
-        events,
-        stops,
-        partial(_unpack, ForceTrack, forces),
-    )
-
-
-def _with_packed_tracks(results: Results) -> Any:
-    tracks = _pack([results.shaft] if results.shaft else []), _pack(results.slides), _pack(results.forces)
-    return _results, (results.until, *tracks, (results.strokes, results.events, results.stops))
-
-
 # A slotted dataclass's own way of pickling, and NumPy's, costs several times as much, on every update.
-_FREQUENT = Update, Health, BatchCount, DeviceStatus, Snapshot, ShaftValues, SlideValues, Counters
+_FREQUENT = Update, Health, BatchCount, DeviceStatus, Snapshot, ShaftValues, SlideValues, Counters, Columns
 _REDUCERS: dict[type, Any] = {kind: _by_constructor(kind) for kind in (*_FREQUENT, Stroke, Trace, WorkCurve)}
-_REDUCERS[np.ndarray] = _as_bytes
-_REDUCERS[Results] = _with_packed_tracks
+_REDUCERS |= {**copyreg.dispatch_table, np.ndarray: _as_bytes}
 
 
 def frame(message: object) -> bytes:
     pickler = pickle.Pickler(data := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
-    pickler.dispatch_table = {**copyreg.dispatch_table, **_REDUCERS}
+    pickler.dispatch_table = _REDUCERS
     pickler.dump(message)
     return _LENGTH.pack(data.tell()) + data.getbuffer()
 

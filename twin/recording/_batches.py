@@ -41,7 +41,7 @@ def joined(batches: Iterable[Batch], press: Press, longest: float = math.inf) ->
     for batch in batches:
         before, problems = problems, [(device.name, device.problem) for device in batch.devices]
         if group and problems != before:
-            yield _join(group)
+            yield as_one(group)
             group, count = [], 0
         group.append(batch)
         for block in batch.samples:
@@ -51,13 +51,13 @@ def joined(batches: Iterable[Batch], press: Press, longest: float = math.inf) ->
         now, since = batch.now, group[0].now
         cut = now is not None and (now - min(newest.values()) > fresh or now - (since or 0.0) >= longest)
         if cut or batch.instructions or count >= _MOST_JOINED or len(group) >= 1000:
-            yield _join(group)
+            yield as_one(group)
             group, count = [], 0
     if group:
-        yield _join(group)
+        yield as_one(group)
 
 
-def _join(group: Sequence[Batch]) -> Batch:
+def as_one(group: Sequence[Batch]) -> Batch:
     if len(group) == 1:
         return group[0]
     alike: dict[int, list[list[Samples]]] = {}
@@ -68,7 +68,9 @@ def _join(group: Sequence[Batch]) -> Batch:
             runs.append([])
         runs[-1].append(block)
     now = max((batch.now for batch in group if batch.now is not None), default=None)
-    return replace(group[-1], samples=[_concatenate(run) for runs in alike.values() for run in runs], now=now)
+    devices = next((batch.devices for batch in reversed(group) if batch.devices), group[-1].devices)
+    samples = [_concatenate(run) for runs in alike.values() for run in runs]
+    return replace(group[-1], samples=samples, now=now, devices=devices)
 
 
 def _concatenate(blocks: Sequence[Samples]) -> Samples:

@@ -10,7 +10,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from twin.core import STANDSTILL, Batch, Change, Kind, Level, Results, merged
+from twin.core import STANDSTILL, Batch, Change, Kind, Level, Results, ShaftTrack, merged
+from twin.recording._batches import as_one
 from twin.recording._codec import BATCHES, Entry, encode
 from twin.recording._files import our_files
 from twin.recording._index import restore_index
@@ -20,7 +21,8 @@ from twin.recording._writers import CAPTURES, CaptureWriter, Checkpoint, Continu
 from twin.settings import Press, RecordingSettings
 from twin.supervisor import Supervisor
 
-MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000  # the queue: 40 s of 10 ms batches, or some 50 MB
+MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000  # the queue: two minutes, or some 50 MB
+_SHORTEST, _MOST_GATHERED = 0.03, 100  # seconds, and batches; a batch's head is as long as 3 ms of samples
 _CHECKPOINT_EVERY = 1.0  # seconds; a capture can start only at a checkpoint
 _WAKE_EVERY, _SYNC_EVERY = 0.2, 0.35  # seconds; so every other wake syncs
 _CLOSE_TIMEOUT = 20.0  # seconds; a hung disk must not keep the program from ending
@@ -56,11 +58,14 @@ class Recorder:
             self._writers.append(CaptureWriter(folder / CAPTURES, files, settings, press.law.slides))
         self._plots = PlotTopics(settings.plot_rate)
         self._plotted = -1
+        self._plotted_shaft: ShaftTrack | None = None
         self._queue: deque[_Queued] = deque()
         self._closing = threading.Event()
         self._thread = (supervisor or Supervisor()).thread("the recorder", self._work, self._closing)
         self._checkpoint: Checkpoint | None = None
-        self._time = self._checkpoint_due = 0.0
+        self._gathered: list[tuple[Batch, Results]] = []
+        self._fresh, self._queued_at = press.monitor.stale_after / 4, -math.inf
+        self._time = self._checkpoint_due = self._wall_offset = 0.0
         self._sequence = 0
         self._failures: dict[ContinuousWriter | CaptureWriter, str] = {}
         self._behind = False
@@ -82,15 +87,31 @@ class Recorder:
         self._thread.start()
 
     def before(self, checkpoint: Callable[[], Checkpoint]) -> None:
-        if self._time >= self._checkpoint_due:
+        if self._time >= self._checkpoint_due and not self._gathered:
             self._checkpoint = checkpoint()
 
     def record(self, batch: Batch, results: Results, wall_offset: float) -> None:
-        checkpoint, self._checkpoint = self._checkpoint, None
+        """Short batches are recorded as one, as long as the core keeps up with them and raises nothing."""
         present = max(results.until, self._time) if batch.now is None else batch.now
-        self._time = present if math.isfinite(present) else self._time
-        entry = Entry(self._sequence, self._time, wall_offset, batch)
-        self._sequence += 1
+        self._time, self._wall_offset = present if math.isfinite(present) else self._time, wall_offset
+        self._gathered.append((batch, results))
+        plain = not (batch.instructions or results.events) and self._time - results.until < self._fresh
+        if not (plain and self._time - self._queued_at < _SHORTEST and len(self._gathered) < _MOST_GATHERED):
+            self._queue_gathered()
+
+    def close(self) -> None:
+        """Write what is queued and finish the files. This waits for the disk."""
+        if self._gathered:
+            self._queue_gathered()
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join(_CLOSE_TIMEOUT)
+
+    def _queue_gathered(self) -> None:
+        batches, results = zip(*self._gathered, strict=True)
+        checkpoint, self._checkpoint, self._gathered = self._checkpoint, None, []
+        entry = Entry(self._sequence, self._time, self._wall_offset, batch := as_one(batches))
+        self._sequence, self._queued_at = self._sequence + 1, self._time
         if checkpoint is not None:
             self._checkpoint_due = self._time + _CHECKPOINT_EVERY
         # Once behind, wait for real room: a file for every other batch would help nobody.
@@ -102,13 +123,7 @@ class Recorder:
             return
         samples = sum(map(len, batch.samples))
         self._samples_in += samples
-        self._queue.append(_Queued(entry, results, checkpoint, samples))
-
-    def close(self) -> None:
-        """Write what is queued and finish the files. This waits for the disk."""
-        self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join(_CLOSE_TIMEOUT)
+        self._queue.append(_Queued(entry, merged(results), checkpoint, samples))
 
     def _work(self) -> None:
         self._restore_indexes()
@@ -156,7 +171,9 @@ class Recorder:
             and event.alarm.kind is not Kind.STORAGE
         ]
         strokes = [(stroke.slide, stroke.end) for stroke in results.strokes]
-        still = results.shaft is not None and abs(results.shaft.speed.item(-1)) < STANDSTILL
+        shaft, still = self._plotted_shaft, False
+        if shaft is not None and (row := int(shaft.time.searchsorted(results.until))):
+            still = abs(shaft.speed.item(row - 1)) < STANDSTILL
         return Frame(
             entry.sequence, entry.time, wall_time, queued.checkpoint, messages, strokes, raised, still
         )
@@ -170,6 +187,7 @@ class Recorder:
                 break
             group.append(later)
         results, self._plotted = merged([queued.results for queued in group]), group[-1].entry.sequence
+        self._plotted_shaft = results.shaft
         return self._plots.messages(results, first.entry.wall_offset)
 
     def _sync(self, writer: ContinuousWriter | CaptureWriter) -> None:

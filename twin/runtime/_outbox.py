@@ -24,11 +24,7 @@ class Outbox:
         """Updates whose samples were discarded. Their strokes and events go with the next one."""
 
     def put(self, update: Update) -> None:
-        # The first is counted only if it has to wait, since counting builds its tracks.
-        if len(self._held) == 1:
-            self._samples = _samples_in(self._held[0])
-        if self._held:
-            self._samples += _samples_in(update)
+        self._samples += _samples_in(update)
         self._held.append(update)
         while len(self._held) > (1 if self._samples > _MOST_SAMPLES else _MOST_UPDATES):
             oldest, carried = self._held.popleft(), self._carried
@@ -67,5 +63,4 @@ class Outbox:
 
 
 def _samples_in(update: Update) -> int:
-    results = update.results
-    return sum(track.time.size for track in (results.shaft, *results.slides, *results.forces) if track)
+    return sum(update.results.sample_counts().values())

@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 
 from twin.errors import InputError
 from twin.gateway.launch import GatewayProcess, check_ports
+from twin.messages import Update
 from twin.runtime._gateway import Gateway
 from twin.runtime._terminal import Terminal
 from twin.runtime._twin import Twin
@@ -44,6 +45,8 @@ async def serve(
         # A driver's thread that has to wait the default 5 ms for its turn times its sample that badly.
         sys.setswitchinterval(0.0005)
         gc.freeze()
+        for twin in twins:
+            twin.subscribe(_freeze_after_the_start)
         with terminal.shown(supervisor), closing(Watchdog(twins)) as watchdog:
             monitors = [asyncio.create_task(_run(twin, watchdog, alone=len(twins) == 1)) for twin in twins]
             serving = asyncio.create_task(gateway.run(started))
@@ -58,6 +61,12 @@ async def serve(
         if isinstance(outcome, Exception):
             raise outcome
     return not ended.is_set()
+
+
+def _freeze_after_the_start(update: Update) -> None:
+    """A collection that went through the recorder's libraries would hold up a batch for several ms."""
+    if update.sequence == 1:
+        gc.freeze()
 
 
 async def _run(twin: Twin, watchdog: Watchdog, *, alone: bool) -> None:

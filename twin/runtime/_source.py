@@ -1,18 +1,20 @@
 """Where a twin's samples come from."""
 
 import asyncio
+import math
 import time
 from functools import partial
 from typing import Protocol
 
 import drivers
-from drivers import PressControl, now
+from drivers import DeviceStatus, PressControl, now
 from twin.core import Batch
 from twin.errors import InputError
 from twin.settings import Press, Site
 from twin.supervisor import Supervisor
 
 _WALL_SLACK = 1e-3  # seconds; far above the noise of reading two clocks
+_STATUS_EVERY = 0.03  # seconds; as often as updates come, and far less often than batches may
 _wall_offset = 0.0
 
 
@@ -111,6 +113,8 @@ class DeviceSource:
             for device in press.devices
         ]
         self._pace = Pace(period)
+        self._statuses: tuple[DeviceStatus, ...] = ()
+        self._status_due = -math.inf
         self.control: PressControl | None = None
         if press.control is not None:
             self.control = drivers.open_control(
@@ -128,11 +132,17 @@ class DeviceSource:
             reader.start()
 
     async def next(self) -> Batch:
-        if await self._pace.tick() > 0.1:
-            await asyncio.sleep(0.05)  # the readers were held up too, and their devices are not to blame
-        present = now()
-        samples = [block for reader in self._readers for block in reader.drain()]
-        return Batch(samples, present, [reader.status for reader in self._readers])
+        while True:
+            if await self._pace.tick() > 0.1:
+                await asyncio.sleep(0.05)  # the readers were held up too, and their devices are not to blame
+            present = now()
+            samples = [block for reader in self._readers for block in reader.drain()]
+            if samples or present >= self._status_due:
+                break
+        if present >= self._status_due:
+            self._statuses = tuple(reader.status for reader in self._readers)
+            self._status_due = present + _STATUS_EVERY
+        return Batch(samples, present, self._statuses)
 
     def close(self) -> None:
         for reader in self._readers:

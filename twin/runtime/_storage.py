@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from twin.core import Baseline, Batch, Core, Results, Snapshot, Status
+from twin.core import Baseline, Batch, Core, Results, ShaftValues, Status
 from twin.messages import BatchCount
 from twin.runtime._source import Source
 from twin.settings import Press, Site
@@ -74,11 +74,11 @@ class Storage:
         with self._supervisor.guard("the store"):
             self.store.keep(results, core.state(), self._source.wall_offset(), batch=asdict(count))
 
-    def keep_motion(self, time: float, take_snapshot: Callable[[], Snapshot]) -> None:
+    def keep_motion(self, time: float, look: Callable[[], ShaftValues]) -> None:
         if time - self._motion_at >= _MOTION_EVERY:
             self._motion_at = time
             with self._supervisor.guard("the store"):
-                shaft = take_snapshot().shaft
+                shaft = look()
                 running = bool(shaft.running) if shaft.speed_status is Status.GOOD else None
                 self.store.keep_motion(time + self._source.wall_offset(), running)
 

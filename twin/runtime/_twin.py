@@ -3,13 +3,13 @@
 import asyncio
 import logging
 import math
-from collections import Counter
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
-from drivers import ENCODER, Channel, DeviceStatus, now
+from drivers import DeviceStatus, now
 from twin.core import (
     Acknowledge,
     Baseline,
@@ -20,15 +20,16 @@ from twin.core import (
     Kind,
     Report,
     Results,
+    ShaftValues,
     Snapshot,
     UseBaseline,
-    merged,
 )
 from twin.errors import InputError
 from twin.messages import BatchCount, Command, CommandError, Health, Note, Teach, Update
 from twin.runtime._batch_counter import BatchCounter
 from twin.runtime._load import Load
 from twin.runtime._operator import Operator
+from twin.runtime._publisher import Publisher
 from twin.runtime._source import DeviceSource, Source
 from twin.runtime._stop import STOP_FAILED, StopRequest
 from twin.runtime._storage import Storage
@@ -44,7 +45,6 @@ _OVERLOAD, _STORAGE, _FAILED = (
     Condition(Kind.STORAGE),
     Condition(Kind.MONITOR_FAILED),
 )
-_UNATTENDED_PERIOD = 0.125  # seconds; faster than the terminal is drawn
 _PROBATION = 10.0  # seconds that every worker must last before `monitor-failed` clears
 _LONGEST_NAME, _LONGEST_COMMENT = 200, 1000  # characters; bounds what a client adds to the journal
 
@@ -74,9 +74,8 @@ class Twin:
         self.folder = site.folder_of(press.name, simulated=source.simulation is not None) if site else None
         self.supervisor = source.supervisor if isinstance(source, DeviceSource) else Supervisor()
         """Whatever is reported to it raises `monitor-failed`."""
-        self.attended = True
-        """Whether a client follows the updates. The gateway says so."""
-        self._unattended_period = min(_UNATTENDED_PERIOD, press.monitor.stale_after / 4) * thrifty
+        period = 1 / site.publish_rate if site else 0.0
+        self._publisher = Publisher(press, self.supervisor, self._describe, period=period, thrifty=thrifty)
         self._jobs = Jobs(press, self.folder)
         self._batch = BatchCounter(self._tell)
         self._operator = Operator(
@@ -85,16 +84,11 @@ class Twin:
         self._first_job, self._first_state, self._first_teach = job, state, teach
         self._core = Core(press, baseline, state=state)
         self._storage: Storage | None = None
-        self._holdback = Holdback()
         self._stop: StopRequest | None = None
         self._load = Load(press.monitor.stale_after)
-        self._listeners: list[Callable[[Update], None]] = []
-        self._unpublished: list[Results] = []
-        self._published_at = self._failed_at = -math.inf
+        self._failed_at = -math.inf
         self._failing: set[str] = set()
         self._time = 0.0
-        self._sequence = 0
-        self._sample_counts: Counter[Channel] = Counter()
         self._devices: tuple[DeviceStatus, ...] = ()
         self._problems: dict[Condition, bool] = {}
         self._pending: list[Instruction] = []
@@ -107,12 +101,17 @@ class Twin:
         return snapshot if teaching is None else replace(snapshot, teaching=teaching)
 
     @property
-    def _least_period(self) -> float:
-        return 0.0 if self.attended else self._unattended_period
+    def attended(self) -> bool:
+        """Whether a client follows the updates. The gateway says so."""
+        return self._publisher.attended
+
+    @attended.setter
+    def attended(self, attended: bool) -> None:
+        self._publisher.attended = attended
 
     def subscribe(self, listener: Callable[[Update], None]) -> None:
         """Call `listener` with every update. It runs between batches, so it must not block."""
-        self._listeners.append(listener)
+        self._publisher.listeners.append(listener)
 
     async def command(self, command: Command, user: str = "") -> str:
         """Do and journal an operator's command. Raises `CommandError` with the reason for a refusal."""
@@ -134,9 +133,9 @@ class Twin:
             self._journal(done, user)
         if self._batch.count is not batch:
             self._deal_with(Results(self.snapshot.time), changed=True)
-        if self._least_period and self._unpublished:
-            self._publish()
-        await self._holdback.wait()
+        if self._publisher.pause:
+            self._publisher.publish()
+        await self._publisher.holdback.wait()
         return done
 
     async def run(self) -> None:
@@ -168,9 +167,9 @@ class Twin:
             if not self.source.real_time:
                 await self._operator.finish()  # virtual time must not run on while a thread works
             elif self._stop is None:
-                if pause != self._least_period:
+                if pause != self._publisher.pause:
                     self._load.change_pace()
-                if pause := self._least_period:
+                if pause := self._publisher.pause:
                     await asyncio.sleep(pause)
 
     def _open_storage(self, stack: AsyncExitStack) -> None:
@@ -179,7 +178,7 @@ class Twin:
         self._storage = Storage(self.press, self._site, self.folder, self.source, self.supervisor, stack)
         store = self._storage.store
         if self.source.real_time:
-            self._holdback = Holdback(store)
+            self._publisher.holdback = Holdback(store)
         baseline, job = self._core.baseline, store.job if self._first_job is None else self._first_job
         if baseline is None:
             try:
@@ -201,9 +200,8 @@ class Twin:
             await self._stop.finish()
         self._running = False
         self._deal_with(self._core.finish())
-        if self._unpublished:
-            self._publish()
-        await self._holdback.wait()
+        self._publisher.publish()
+        await self._publisher.holdback.wait()
 
     def _forget_simulated_alarms(self) -> None:
         """Each run simulates a new machine, which does not have the last one's faults."""
@@ -228,19 +226,17 @@ class Twin:
         self._time = now() if self.source.real_time else batch.now or self._time
         if self._stop is not None and batch.now is not None:
             with self.supervisor.guard("the stop request"):
-                self._stop.consider(results, self._core.snapshot, self._time, self._core.early_deviation)
-        if results.events and self._unpublished:  # only now, so that a stop request does not wait for it
-            self._publish()
+                outline = partial(self._core.snapshot, slides=False)
+                self._stop.consider(results, outline, self._time, self._core.early_deviation)
+        if results.events:  # only now, so that a stop request does not wait for it
+            self._publisher.publish()
         if self._storage is not None:
-            self._storage.keep_motion(self._time, lambda: self.snapshot)
+            self._storage.keep_motion(self._time, self._shaft)
             self._report(_STORAGE, self._storage.problem)
             if self._stop is None:
                 self._report(STOP_FAILED, "")  # left by a run with another press file
         self._check_workers()
-        period = max(1 / self._site.publish_rate if self._site else 0.0, self._least_period)
-        if self._unpublished and began - self._published_at >= 0.8 * period:
-            self._published_at = max(self._published_at + period, began - period)
-            self._publish()
+        self._publisher.publish_if_due(began)
         self._load.worked(now() - began)
 
     def _check_workers(self) -> None:
@@ -277,7 +273,7 @@ class Twin:
         return results
 
     def _deal_with(self, results: Results, *, changed: bool = False) -> None:
-        self._unpublished.append(results)
+        self._publisher.add(results)
         if results.strokes:
             with self.supervisor.guard("the teach-in"):
                 self._operator.learn_from(results.strokes)
@@ -295,16 +291,19 @@ class Twin:
         if isinstance(news, UseBaseline) and (news.baseline and news.baseline.job) != self.snapshot.job:
             self._batch.end("the job was changed")
         if self._feed(Batch(instructions=[news])).events:
-            self._publish()
+            self._publisher.publish()
         if isinstance(news, UseBaseline) and self._storage is not None:
             self._storage.store.keep_job(news.baseline.job if news.baseline else "")
             self._storage.keep_job_run(self._present(), self._core.baseline)
+
+    def _shaft(self) -> ShaftValues:
+        return self._core.shaft(self._time) if self.source.real_time else self._core.shaft()
 
     def _present(self) -> float:
         return now() if self.source.real_time else self.snapshot.time
 
     def _report(self, condition: Condition, problem: str) -> None:
-        if self._problems.get(condition) is not bool(problem) and self._sequence:
+        if self._problems.get(condition) is not bool(problem) and self._publisher.sequence:
             self._problems[condition] = bool(problem)
             self._tell(Report(condition, bool(problem), problem))
 
@@ -314,44 +313,16 @@ class Twin:
         if self._storage is not None:
             self._storage.journal(self._present(), message, user, change)
 
-    def _publish(self) -> None:
-        results, self._unpublished = merged(self._unpublished), []
-        health = Health(
-            self._load.lag,
-            self._load.busy,
-            self._core.late_samples,
-            self._load.shed_samples,
-            *(self._storage.dropped if self._storage else (0, 0)),
-        )
-        first_sample: dict[int, int] = {
-            channel: self._sample_counts[channel]
-            for channel in self.press.channels
-            if channel.gauge in (None, 1)
+    def _describe(self) -> dict[str, Any]:
+        load, dropped = self._load, self._storage.dropped if self._storage else (0, 0)
+        return {
+            "wall_offset": self.source.wall_offset(),
+            "snapshot": self.snapshot,
+            "devices": self._devices,
+            "health": Health(load.lag, load.busy, self._core.late_samples, load.shed_samples, *dropped),
+            "jobs": self._operator.job_names,
+            "batch": self._batch.count,
         }
-        self._sample_counts[ENCODER] += results.shaft.time.size if results.shaft else 0
-        self._sample_counts.update({Channel.sensor(track.slide): track.time.size for track in results.slides})
-        self._sample_counts.update({Channel.force(track.slide): track.time.size for track in results.forces})
-        self._sequence += 1
-        snapshot = self.snapshot  # before the update's time is taken
-        update = Update(
-            self.press.name,
-            self._sequence,
-            now(),
-            self.source.wall_offset(),
-            snapshot,
-            results,
-            first_sample,
-            self._devices,
-            health,
-            self._operator.job_names,
-            self._batch.count,
-        )
-        self._holdback.then(lambda: self._deliver(update))
-
-    def _deliver(self, update: Update) -> None:
-        for listener in self._listeners:
-            with self.supervisor.guard(f"the listener {getattr(listener, '__qualname__', 'of updates')}"):
-                listener(update)
 
 
 def _with_printable_text(command: Command) -> Command:

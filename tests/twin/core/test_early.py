@@ -15,6 +15,7 @@ from tests.twin.core.signals import (
     rippled,
     shift,
     steady,
+    without,
 )
 from twin.core import Batch, Core, Kind, SetUp, Verdict, merged
 
@@ -43,6 +44,21 @@ def test_a_step_is_named_within_two_batches_and_its_alarm_follows(size):
     (alarm,) = raised(results)
     assert 0.3 < named[0][0] <= 0.3 + 2 * PERIOD + 1e-9
     assert named[0][1][:24] == alarm.message[:24]
+
+
+def test_a_step_does_not_wait_for_an_encoder_whose_polls_are_held_up():
+    encoder, *sensors = demo_samples(rippled, 0.5, fault=pulse(0.1e-3, 0.3))
+    named, results = watched([without(encoder, 0.295, 0.325), *sensors], 0.5)
+    assert 0.3 < named[0][0] <= 0.3 + 2 * PERIOD + 1e-9
+    assert raised(results)[0].kind is Kind.DEVIATION
+
+
+def test_a_press_that_brakes_hard_just_as_its_encoder_falls_silent_is_not_named():
+    for start in np.linspace(0, 1.5, 16).tolist():
+        motion = profile((0, 200), (0.1, 200), (0.17, 0), (0.4, 0), start=start)
+        for size in (0.0, 20e-3):
+            encoder, *sensors = demo_samples(motion, 0.2, fault=pulse(size, 0.102))
+            assert bool(watched([without(encoder, 0.1, 0.2), *sensors], 0.2)[0]) == bool(size)
 
 
 def test_asking_changes_no_result():

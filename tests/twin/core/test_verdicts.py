@@ -223,7 +223,9 @@ def taught_on_held_positions(seed):
 def test_the_beat_of_held_positions_is_no_load_no_rebound_and_no_jump(seed):
     press, baseline, options = taught_on_held_positions(seed)
     assert not any(load.rings or load.loaded.any() for load in baseline.loads[1])
-    before, _, results = watched(press, 207, held_sensors, size=0.2e-3, baseline=baseline, seed=seed, **options)
+    before, _, results = watched(
+        press, 207, held_sensors, size=0.2e-3, baseline=baseline, seed=seed, **options
+    )
     assert sum(stroke.verdict is Verdict.GOOD for stroke in before) > 0.9 * len(before)
     first = raised(results)[0]
     assert first.kind is Kind.DEVIATION and 8 < first.time < 8.7

@@ -88,14 +88,18 @@ class Shaft:
         )
         return aligned
 
-    def ahead(self, epoch: int) -> tuple[Table[Aligned], Table[Span]] | None:
-        """The sensors' samples that still wait, beside a provisional shaft. It changes nothing."""
+    def ahead(self, epoch: int) -> tuple[Table[Aligned], Table[Span], float] | None:
+        """The sensors' samples that still wait, beside a provisional shaft; and until when that was read.
+
+        It changes nothing.
+        """
         queues, spans = copied(self._intake.queues), copied(self.spans)
         rows = sum((array(queues)["end"] - array(queues)["first"]).tolist())
         if rows > _MOST_AHEAD:
             return None
         aligned, tables = table(Aligned, rows), (self._paths, self._points, self._knots, queues)
-        return (aligned, spans) if align_ahead(*tables, self._intake.samples, epoch, spans, aligned) else None
+        read_until = align_ahead(*tables, self._intake.samples, epoch, spans, aligned)
+        return None if math.isnan(read_until) else (aligned, spans, read_until)
 
 
 @kernel

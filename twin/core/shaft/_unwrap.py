@@ -9,7 +9,7 @@ from twin.core.intake import Queue, Sample, shortest
 
 _GOOD = Quality.GOOD.value
 _SPIKE = math.radians(1.0)  # smaller corruptions stay in, and widen the fit's uncertainty instead
-_HARDEST_JOLT = 300.0  # rad/s²; from 200 rpm to rest in 70 ms
+HARDEST_JOLT = 300.0  # rad/s²; from 200 rpm to rest in 70 ms
 _TOP_SPEED = 1000.0  # rad/s; beyond any press's drive
 _MOST_JITTER = 0.2  # radians; a wider allowance would let corrupt readings through
 _STAMP_SIGMAS = 8.0  # by which the step between two stamps may be off, with room to spare
@@ -142,7 +142,7 @@ def _smooth(path: Path, points: Table[Point], queue: Queue, first: Point, middle
     change = late / after - early / before
     # A stamp may be off by half an interval, even where its source states no uncertainty.
     jitter = min(slower * (0.5 * shorter + _STAMP_SIGMAS * middle.time_sigma), _MOST_JITTER)
-    if abs(change) * shorter >= max(_SPIKE, 3 * queue.resolution) + jitter + _HARDEST_JOLT * before * after:
+    if abs(change) * shorter >= max(_SPIKE, 3 * queue.resolution) + jitter + HARDEST_JOLT * before * after:
         return False
     if not (first.supported and middle.supported) and _sudden(path, points, queue, first, last, early + late):
         path.doubts, path.doubted = path.doubts + 1 if path.doubted == middle.stamp else 1, last.stamp
@@ -162,7 +162,7 @@ def _sudden(path: Path, points: Table[Point], queue: Queue, first: Point, last: 
     """
     if path.end == 0:
         return False
-    speed = 2 * abs(_speed_before(points, path.end)) + _HARDEST_JOLT * (last.time - points[path.end - 1].time)
+    speed = 2 * abs(_speed_before(points, path.end)) + HARDEST_JOLT * (last.time - points[path.end - 1].time)
     span = last.time - first.time + _STAMP_SIGMAS * max(first.time_sigma, last.time_sigma)
     return abs(moved) > speed * span + max(_SPIKE, 3 * queue.resolution)
 
@@ -200,7 +200,7 @@ def _append(path: Path, points: Table[Point], reading: Point, counts_turns: bool
         moved = abs(change + tau * (point.turn - last.turn))
         # No shaft leaps from rest. Its reading had stuck, and it may have made any number of turns.
         stood = path.end > 1 and last.angle == points[path.end - 2].angle
-        lost = lost or (stood and moved > _MOST_JITTER + _HARDEST_JOLT * interval**2)
+        lost = lost or (stood and moved > _MOST_JITTER + HARDEST_JOLT * interval**2)
         point.starts = lost or not path.open or moved > path.widest_step or _too_fast(moved, interval, point)
         point.starts = point.starts or _stuck(points, path.end)
         point.epoch = last.epoch + lost
@@ -231,7 +231,7 @@ def _stuck(points: Table[Point], row: int) -> bool:
         return False
     last, earlier = points[row - 1], points[row - 2]
     usual, moved = last.time - earlier.time, last.angle - earlier.angle + tau * (last.turn - earlier.turn)
-    return points[row].time - last.time > _LONG_GAP and abs(moved) > _HARDEST_JOLT * usual**2 / 2
+    return points[row].time - last.time > _LONG_GAP and abs(moved) > HARDEST_JOLT * usual**2 / 2
 
 
 @step

@@ -15,9 +15,17 @@ _CAUTION = 1.5  # well above the final test's, so that the final test agrees
 
 @kernel
 def first_plain_deviation(
-    compared: Table[Compared], spans: Table[Span], geometry: Geometry, runs: Table[Run], dips: Table[Dip]
+    compared: Table[Compared],
+    spans: Table[Span],
+    read_until: float,
+    geometry: Geometry,
+    runs: Table[Run],
+    dips: Table[Dip],
 ) -> tuple[int, float, float]:
-    """The slide, its deviation and its limit; or zeros. It may spoil `runs`, of one row, and `dips`."""
+    """The slide, its deviation and its limit; or zeros. It may spoil `runs`, of one row, and `dips`.
+
+    A dip takes the angle's error for constant, which holds only as far as the encoder was read.
+    """
     run = runs[0]
     for number in range(len(spans)):
         span, run.side = spans[number], 0
@@ -28,7 +36,7 @@ def first_plain_deviation(
             plain = abs(row.speed) > CRAWL and abs(row.deviation) > row.limit + _MARGIN * row.job_limit
             if confirmed(run, row.time, 0 if not plain else 1 if row.deviation > 0 else -1):
                 return span.slide, row.deviation, row.limit
-            shift = shift_of_dip(dip, row, geometry, run, _CAUTION)
+            shift = shift_of_dip(dip, row, geometry, run, _CAUTION) if row.time <= read_until else 0.0
             if shift != 0:
                 return span.slide, shift, dip.limit
     return 0, 0.0, 0.0

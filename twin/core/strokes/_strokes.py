@@ -77,7 +77,7 @@ class Strokes:
         )
         self.use(None, monitor)
         self.follow(0, table(Compared, 0))
-        self.plain_deviation(table(Compared, 0), shaft.spans)
+        self.plain_deviation(table(Compared, 0), shaft.spans, 0.0)
 
     def use(self, baseline: Baseline | None, monitor: MonitorSettings) -> None:
         law, rules = self._press.law, self._rules[0]
@@ -110,12 +110,12 @@ class Strokes:
         return read(self._finished, count)
 
     def plain_deviation(
-        self, compared: Table[Compared], spans: Table[Span]
+        self, compared: Table[Compared], spans: Table[Span], read_until: float
     ) -> tuple[int, float, float] | None:
         """Among provisional rows: a slide whose deviation is beyond doubt, with that and its limit."""
         geometry, dips = self._comparison.geometry, copied(self._dips)
-        found = first_plain_deviation(compared, spans, geometry, self._early_run, dips)
-        return found if found[0] and not self._rules[0].set_up else None
+        found = first_plain_deviation(compared, spans, read_until, geometry, self._early_run, dips)
+        return found if found[0] else None
 
     def trace(self, row: int, blow: int) -> Trace:
         """Of a stroke of the last window."""

@@ -1,0 +1,70 @@
+"""When a twin's results become an update, and who gets it."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from drivers import Channel, now
+from twin.core import Results, merged
+from twin.messages import Update
+from twin.settings import Press
+from twin.store import Holdback
+from twin.supervisor import Supervisor
+
+_UNATTENDED_PERIOD = 0.125  # seconds; faster than the terminal is drawn
+
+
+class Publisher:
+    """`describe` gives an update's other fields. A `thrifty` one makes fewer updates while not `attended`."""
+
+    def __init__(
+        self,
+        press: Press,
+        supervisor: Supervisor,
+        describe: Callable[[], dict[str, Any]],
+        *,
+        period: float,
+        thrifty: bool,
+    ) -> None:
+        self._name, self._supervisor, self._describe, self._period = press.name, supervisor, describe, period
+        self._unattended_period = min(_UNATTENDED_PERIOD, press.monitor.stale_after / 4) * thrifty
+        self._channels = [channel for channel in press.channels if channel.gauge in (None, 1)]
+        self._sample_counts: Counter[Channel] = Counter()
+        self._waiting: list[Results] = []
+        self._published_at = -math.inf
+        self.listeners: list[Callable[[Update], None]] = []
+        self.holdback, self.attended, self.sequence = Holdback(), True, 0
+
+    @property
+    def pause(self) -> float:
+        """The least time between two updates, beyond the site's rate."""
+        return 0.0 if self.attended else self._unattended_period
+
+    def add(self, results: Results) -> None:
+        self._waiting.append(results)
+
+    def publish_if_due(self, time: float) -> None:
+        period = max(self._period, self.pause)
+        if self._waiting and time - self._published_at >= 0.8 * period:
+            self._published_at = max(self._published_at + period, time - period)
+            self.publish()
+
+    def publish(self) -> None:
+        """All that waits, if anything does."""
+        if not self._waiting:
+            return
+        results, self._waiting = merged(self._waiting), []
+        first_sample: dict[int, int] = {channel: self._sample_counts[channel] for channel in self._channels}
+        self._sample_counts.update(results.sample_counts())
+        self.sequence += 1
+        others = self._describe()  # before the update's time is taken
+        update = Update(
+            self._name, self.sequence, now(), results=results, first_sample=first_sample, **others
+        )
+        self.holdback.then(lambda: self._deliver(update))
+
+    def _deliver(self, update: Update) -> None:
+        for listener in self.listeners:
+            with self._supervisor.guard(f"the listener {getattr(listener, '__qualname__', 'of updates')}"):
+                listener(update)
