@@ -6,7 +6,10 @@ import io
 import pytest
 
 from tests.twin.web.bench import Machine, add_users, bench, renamed
+from twin.cli._live_client import connect
+from twin.errors import InputError
 from twin.gateway.opcua import Certificates
+from twin.settings import Site
 
 
 @pytest.fixture
@@ -74,3 +77,9 @@ async def test_no_twin_and_a_bad_address_are_messages(live, free_port):
     for url, words in ((f"http://127.0.0.1:{free_port()}", "no twin answers"), ("127.0.0.1:x", "--url")):
         outcome = await live("status", "--url", url)
         assert (outcome.status, words in outcome.err) == (2, True)
+
+
+async def test_a_password_is_not_sent_to_another_computer_without_tls(monkeypatch):
+    monkeypatch.delattr("aiohttp.ClientSession")  # so that nothing can be sent, whatever the outcome
+    with pytest.raises(InputError, match="not sent over a network without TLS"):
+        await connect(Site(), "http://press.invalid:8080", None, ("ada", "a long secret")).__aenter__()

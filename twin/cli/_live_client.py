@@ -1,7 +1,6 @@
 """Talking to a running twin as its page does."""
 
 import asyncio
-import ipaddress
 import json
 import os
 from collections.abc import AsyncIterator
@@ -12,7 +11,7 @@ from urllib.parse import urlsplit
 import aiohttp
 
 from twin.errors import InputError
-from twin.settings import Site
+from twin.settings import Site, is_loopback
 from twin.text import printable
 
 Json = dict[str, Any]
@@ -70,7 +69,7 @@ async def connect(
 ) -> AsyncIterator[Client]:
     """To `url`, or else to the twin that the site file describes, on this computer."""
     address = _checked(url) if url else _own_address(site)
-    if login and not (address.startswith("https:") or _is_loopback(address)):
+    if login and not (address.startswith("https:") or is_loopback(urlsplit(address).hostname)):
         raise InputError(f"{address}: a password is not sent over a network without TLS; use https")
     async with aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(ssl=True if url else _own_certificate(site)),
@@ -136,11 +135,3 @@ def _own_certificate(site: Site) -> aiohttp.Fingerprint | bool:
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else "not a PEM certificate"
         raise InputError(f"http.certificate: {path}: {reason}") from None
-
-
-def _is_loopback(url: str) -> bool:
-    host = urlsplit(url).hostname or ""
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False

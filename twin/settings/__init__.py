@@ -3,6 +3,7 @@
 from twin.settings._devices import Wiring, devices_of, find_driver, refuse_shared_ports
 from twin.settings._drive import LinkCouplingTable, Point
 from twin.settings._files import choose, load, parse_toml, validate
+from twin.settings._hosts import is_loopback
 from twin.settings._monitor import MonitorSettings
 from twin.settings._press import Device, Gauge, Mounting, Press
 from twin.settings._press_file import gauge_tables, load_press, parse_press
@@ -31,6 +32,7 @@ __all__ = [
     "file_name",
     "find_driver",
     "gauge_tables",
+    "is_loopback",
     "load",
     "load_press",
     "load_site",

@@ -1,11 +1,11 @@
 """The `[opcua]` table of a site file."""
 
-import ipaddress
 from typing import Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from drivers import Options
+from twin.settings._hosts import is_loopback
 
 
 class OpcuaSettings(Options):
@@ -31,10 +31,7 @@ class OpcuaSettings(Options):
 
     @property
     def loopback(self) -> bool:
-        try:
-            return ipaddress.ip_address(self.host).is_loopback
-        except ValueError:
-            return self.host == "localhost"
+        return is_loopback(self.host)
 
     @property
     def encrypted(self) -> bool:

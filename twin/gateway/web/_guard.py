@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from twin.settings import HttpSettings
+from twin.settings import HttpSettings, is_loopback
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -21,13 +21,6 @@ _HEADERS = {
     "Server": "hypotwin",
 }
 _RELAYED = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP", "Via")
-
-
-def is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False
 
 
 def is_local(request: web.Request) -> bool:

@@ -12,8 +12,8 @@ from twin.gateway._hub import PressView
 from twin.gateway.access import Access, Refusal, Refused, SignedIn
 from twin.gateway.users import Role
 from twin.gateway.web._bodies import body
-from twin.gateway.web._guard import is_local, is_loopback, is_private, source_of
-from twin.settings import Site
+from twin.gateway.web._guard import is_local, is_private, source_of
+from twin.settings import Site, is_loopback
 from twin.text import printable
 
 LIFETIME = 8 * 3600.0  # seconds: one shift
