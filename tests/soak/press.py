@@ -7,13 +7,14 @@ import asyncio
 import gc
 import json
 import sys
+import threading
 import time
 from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
 
-from tests.soak.timeline import Stroke
+from tests.soak.timeline import Stroke, clock
 
 NAME = "demo"  # as the node-opcua clients know it
 RPM = np.pi / 30
@@ -113,6 +114,14 @@ def _serve(folder, seed):
         for device in ("laser", "amplifier"):
             machine.inject("bursts", size=_USB, **DEVICES[device])
 
+    def tell_of_stalls():
+        """So that the log says who was silent, if the twin then loses a device."""
+        while True:
+            before = time.monotonic()
+            time.sleep(0.05)
+            if (late := time.monotonic() - before - 0.05) > 0.2:
+                print(f"{clock(time.time())} the emulators stood still for {late:.2f} s", file=sys.stderr)
+
     def look():
         strokes, offset = [], rig.plant.started + live_wall_offset()
         for stroke in machine.take_strokes():
@@ -137,6 +146,7 @@ def _serve(folder, seed):
         own = {"look": look, "clear": clear}
         clear()
         gc.freeze()
+        threading.Thread(target=tell_of_stalls, daemon=True).start()
         print(json.dumps(dict(zip(DEVICES, map(rig.press.device_name, channels), strict=True))), flush=True)
         for name, arguments, named in map(json.loads, sys.stdin):
             answer = (own.get(name) or getattr(machine, name))(*arguments, **named)

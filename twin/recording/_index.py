@@ -26,6 +26,7 @@ from twin.recording._codec import BATCHES_CHANNEL, RECOVERED
 from twin.recording._records import HEAD, MAGIC, Flaw, Record, inside, is_finished, records
 
 _MESSAGE = struct.Struct("<HIQ")  # its channel, its sequence and its log time
+_REST = 0.001  # seconds after each chunk; a thread that never rests spoils the polls of an encoder
 
 
 @dataclass
@@ -73,7 +74,7 @@ def _contents(stream: BinaryIO) -> _Contents:
         elif record.chunk is not None:
             _add_chunk(contents, record)
             follows_chunk = True
-            time.sleep(0)  # lets the monitor's thread run
+            time.sleep(_REST)
         elif record.opcode == Opcode.MESSAGE_INDEX and follows_chunk:
             contents.chunks[-1].message_index_offsets[int.from_bytes(record.body[:2], "little")] = (
                 record.offset

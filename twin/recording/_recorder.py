@@ -26,6 +26,7 @@ _SHORTEST, _MOST_GATHERED = 0.03, 100  # seconds, and batches; a batch's head is
 _CHECKPOINT_EVERY = 1.0  # seconds; a capture can start only at a checkpoint
 _WAKE_EVERY, _SYNC_EVERY = 0.2, 0.35  # seconds; so every other wake syncs
 _CLOSE_TIMEOUT = 20.0  # seconds; a hung disk must not keep the program from ending
+_ENCODING = threading.Lock()  # many presses' recorders at once would leave the monitor a small share
 _log = logging.getLogger(__name__)
 
 
@@ -61,7 +62,10 @@ class Recorder:
         self._plotted_shaft: ShaftTrack | None = None
         self._queue: deque[_Queued] = deque()
         self._closing = threading.Event()
-        self._thread = (supervisor or Supervisor()).thread("the recorder", self._work, self._closing)
+        supervisor = supervisor or Supervisor()
+        self._thread = supervisor.thread("the recorder", self._work, self._closing)
+        self._restorer = supervisor.thread("the repair of recordings", self._restore_indexes, self._closing)
+        self._earlier_files: list[Path] = []
         self._checkpoint: Checkpoint | None = None
         self._gathered: list[tuple[Batch, Results]] = []
         self._fresh, self._queued_at = press.monitor.stale_after / 4, -math.inf
@@ -84,7 +88,9 @@ class Recorder:
         return self._refused + self._unwritten
 
     def start(self) -> None:
+        self._earlier_files = [*our_files(self._folder), *our_files(self._folder / CAPTURES)]
         self._thread.start()
+        self._restorer.start()
 
     def before(self, checkpoint: Callable[[], Checkpoint]) -> None:
         if self._time >= self._checkpoint_due and not self._gathered:
@@ -104,8 +110,9 @@ class Recorder:
         if self._gathered:
             self._queue_gathered()
         self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join(_CLOSE_TIMEOUT)
+        for thread in (self._thread, self._restorer):
+            if thread.is_alive():
+                thread.join(_CLOSE_TIMEOUT)
 
     def _queue_gathered(self) -> None:
         batches, results = zip(*self._gathered, strict=True)
@@ -126,7 +133,6 @@ class Recorder:
         self._queue.append(_Queued(entry, merged(results), checkpoint, samples))
 
     def _work(self) -> None:
-        self._restore_indexes()
         synced = time.monotonic()
         while not (self._closing.is_set() and not self._queue):
             if self._queue:
@@ -140,10 +146,11 @@ class Recorder:
 
     def _restore_indexes(self) -> None:
         """Of the files that a killed run left. The store's lock keeps any other run out of this folder."""
-        own = {writer.file.path for writer in self._writers if writer.file}
-        for path in {*our_files(self._folder), *our_files(self._folder / CAPTURES)} - own:
+        while self._earlier_files:
             try:
-                restore_index(path)
+                restore_index(path := self._earlier_files.pop())
+            except FileNotFoundError:
+                continue  # it was beyond the budget
             except (OSError, *UNREADABLE) as error:
                 _log.warning(
                     "%s: cannot restore its index: %s", path, getattr(error, "strerror", None) or error
@@ -151,10 +158,14 @@ class Recorder:
 
     def _write(self, queued: _Queued) -> None:
         self._samples_out += queued.samples
-        frame = cache(partial(self._frame, queued))  # made inside `_each`, which survives any error
+        frame = cache(partial(self._frame_in_turn, queued))  # made inside `_each`, which survives any error
         written: list[bool] = []
         self._each(lambda writer: written.append(writer.add(frame())))
         self._unwritten += sum(written) < len(self._writers)
+
+    def _frame_in_turn(self, queued: _Queued) -> Frame:
+        with _ENCODING:
+            return self._frame(queued)
 
     def _frame(self, queued: _Queued) -> Frame:
         entry, results = queued.entry, queued.results

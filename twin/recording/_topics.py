@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kinematics import Floats
+from kinematics import Floats, Integers
 from twin.core import Results
 from twin.values import (
     KN,
@@ -68,53 +69,46 @@ def strokes_and_alarms(results: Results, wall_offset: float) -> list[Message]:
 class PlotTopics:
     def __init__(self, rate: float) -> None:
         self._rate = rate
-        self._slots: dict[str, float] = {}
+        self._last_times: dict[str, float] = {}
         self._peaks: dict[str, float] = {}
 
     def messages(self, results: Results, wall_offset: float) -> list[Message]:
         return _messages(self._points(results), wall_offset)
 
     def _points(self, results: Results) -> Iterator[_Fields]:
-        if (shaft := results.shaft) is not None:
-            for row, fields in _rows(OF_SHAFT_SAMPLE, shaft, self._due("/shaft", shaft.time)):
-                yield "/shaft", shaft.time[row], fields
+        if shaft := results.shaft:
+            rows = self._due("/shaft", shaft.time)
+            yield from _at_rows("/shaft", shaft.time, rows, _columns(OF_SHAFT_SAMPLE, shaft, rows))
         for track in results.slides:
-            topic, deviation = f"/slide/{track.slide}", np.where(track.conclusive, track.deviation, np.nan)
-            for row, fields, peak in self._thinned(topic, OF_SENSOR_SAMPLE, track, track.time, deviation):
-                yield topic, track.time[row], fields | {"peak_deviation_mm": _rounded(peak, MM)}
+            rows = self._due(topic := f"/slide/{track.slide}", track.time)
+            peaks = self._peaks_until(topic, np.where(track.conclusive, track.deviation, np.nan), rows)
+            columns = _columns(OF_SENSOR_SAMPLE, track, rows) | {
+                "peak_deviation_mm": _plain(peaks, MM.per_si)
+            }
+            yield from _at_rows(topic, track.time, rows, columns)
         for force in results.forces:
-            topic = f"/force/{force.slide}"
-            for row, fields, peak in self._thinned(topic, OF_FORCE_SAMPLE, force, force.time, force.force):
-                yield topic, force.time[row], fields | {"peak_force_kn": _rounded(peak, KN)}
+            rows = self._due(topic := f"/force/{force.slide}", force.time)
+            peaks = self._peaks_until(topic, force.force, rows)
+            columns = _columns(OF_FORCE_SAMPLE, force, rows) | {"peak_force_kn": _plain(peaks, KN.per_si)}
+            yield from _at_rows(topic, force.time, rows, columns)
 
-    def _due(self, topic: str, time: Floats) -> list[int]:
+    def _due(self, topic: str, time: Floats) -> Integers:
         """The first row in each slot of time."""
-        if not time.size or time[-1] * self._rate < self._slots.get(topic, -math.inf) + 1:
-            return []
-        slots = np.floor(time * self._rate)
-        first = [0] if slots[0] != self._slots.get(topic) else []
-        self._slots[topic] = float(slots[-1])
-        return [*first, *(np.flatnonzero(slots[1:] != slots[:-1]) + 1).tolist()]
+        slots = np.floor(np.concatenate([[self._last_times.get(topic, -math.inf)], time]) * self._rate)
+        self._last_times[topic] = max(time.item(-1), self._last_times.get(topic, -math.inf))
+        return np.flatnonzero(slots[1:] > slots[:-1])
 
-    def _thinned(
-        self, topic: str, values: list[Value[Subject]], track: Subject, time: Floats, signal: Floats
-    ) -> Iterator[tuple[int, dict[str, Any], float]]:
-        """The rows that are due, each with the peak of `signal` since the last.
+    def _peaks_until(self, topic: str, signal: Floats, rows: Integers) -> Floats:
+        """For each row, the signal's peak since the one before.
 
         Thinning alone would miss what lasts for a few milliseconds of each stroke.
         """
-        start = 0
-        for row, fields in _rows(values, track, self._due(topic, time)):
-            self._note_peak(topic, signal[start : row + 1])
-            start = row + 1
-            yield row, fields, self._peaks.pop(topic, math.nan)
-        self._note_peak(topic, signal[start:])
-
-    def _note_peak(self, topic: str, signal: Floats) -> None:
-        if (known := signal[np.isfinite(signal)]).size:
-            peak = known.item(np.abs(known).argmax())
-            if abs(peak) >= abs(self._peaks.get(topic, 0.0)):
-                self._peaks[topic] = peak
+        padded = np.concatenate([[self._peaks.get(topic, math.nan)], signal, [math.nan]])
+        starts = np.concatenate([[0], rows + 2])
+        highest, lowest = np.fmax.reduceat(padded, starts), np.fmin.reduceat(padded, starts)
+        peaks = np.where(highest >= -lowest, highest, lowest)
+        self._peaks[topic] = peaks.item(-1)
+        return peaks[:-1]
 
 
 def _messages(rows: Iterable[_Fields], wall_offset: float) -> list[Message]:
@@ -125,12 +119,20 @@ def _rounded(value: float, unit: Unit) -> float | None:
     return round(value * unit.per_si, 4) if math.isfinite(value) else None
 
 
-def _rows(
-    values: list[Value[Subject]], track: Subject, rows: list[int]
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    columns = [(value, value.read(track)) for value in values] if rows else []
-    for row in rows:
-        yield row, {value.key: value.to_json(column.item(row)) for value, column in columns}
+def _plain(column: NDArray[Any], scale: float) -> list[Any]:
+    """As `Value.to_json` gives each."""
+    if column.dtype.kind != "f":
+        return list(column.tolist())
+    return [round(each * scale, 4) if math.isfinite(each) else None for each in column.tolist()]
+
+
+def _columns(values: list[Value[Subject]], track: Subject, rows: Integers) -> dict[str, list[Any]]:
+    return {value.key: _plain(value.read(track)[rows], value.scale) for value in values}
+
+
+def _at_rows(topic: str, time: Floats, rows: Integers, columns: dict[str, list[Any]]) -> Iterator[_Fields]:
+    for when, *cells in zip(time[rows].tolist(), *columns.values(), strict=True):
+        yield topic, when, dict(zip(columns, cells, strict=True))
 
 
 def _json(fields: dict[str, Any]) -> bytes:

@@ -141,9 +141,10 @@ class Twin:
     async def run(self) -> None:
         """Monitor until the source ends or this is cancelled."""
         async with AsyncExitStack() as stack:
-            self.source.start()
             stack.push_async_callback(asyncio.to_thread, self.source.close)
             self._open_storage(stack)
+            # Only now: what holds up a reader before the first batch would be blamed on its device.
+            self.source.start()
             stack.push_async_callback(self._wind_up)
             if self.press.monitor.stop != "never" and self.source.control is not None:
                 blocks = self.source.real_time and self.source.simulation is None

@@ -13,10 +13,22 @@ import pytest
 from mcap.reader import make_reader
 
 from drivers import DeviceStatus, Samples
-from tests.twin.core.signals import demo_samples, profile, raised, rippled, shift, steady
+from tests.twin.core.signals import demo_samples, profile, raised, rippled, shift, steady, without
 from tests.twin.recording.runs import WALL, LiveRun, live_batches, wait_until
 from twin.analysis import Analysis
-from twin.core import Acknowledge, Batch, Condition, Kind, Level, Report, ResetCounters, SetTurn, SetUp
+from twin.core import (
+    Acknowledge,
+    Batch,
+    Condition,
+    Core,
+    Kind,
+    Level,
+    Report,
+    ResetCounters,
+    SetTurn,
+    SetUp,
+    merged,
+)
 from twin.errors import InputError
 from twin.logs import open_log
 from twin.recording import Recording
@@ -68,6 +80,20 @@ def test_files_rotate_and_lose_nothing(run):
     assert len(run.files) > 3
     assert [entry.sequence for entry in entries(run.folder)] == list(range(180))
     assert (run.recorder.dropped, run.recorder.problem) == (0, "")
+
+
+def test_short_batches_are_recorded_as_fewer_that_give_the_same_results(demo, tmp_path):
+    blocks = demo_samples(rippled, 4, rate=1000, fault=shift(0.2e-3, start=3.1))
+    blocks[1] = without(blocks[1], 1.0, 1.8)
+    run = LiveRun(demo, tmp_path).play(live_batches(blocks, 4, 0.004, {0.41: SetUp(True), 0.7: SetUp(False)}))
+    core, recorded = Core(demo), entries(run.folder)
+    again = merged([*(core.feed(entry.batch) for entry in recorded), core.finish()])
+    assert [entry.sequence for entry in recorded] == list(range(len(recorded))) and len(recorded) < 400
+    assert {Kind.DEVICE_LOST, Kind.DEVIATION} <= {alarm.kind for alarm in raised(again)}
+    assert again.events == run.results.events
+    assert [repr(replace(s, trace=None, curve=None)) for s in again.strokes] == [
+        repr(replace(s, trace=None, curve=None)) for s in run.results.strokes
+    ]
 
 
 def test_a_general_reader_finds_plottable_topics(run):

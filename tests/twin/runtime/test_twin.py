@@ -112,6 +112,14 @@ async def test_slow_publishing_loses_no_sample(demo, tmp_path):
     assert [update.first_sample[0] for update in updates] == np.cumsum([0, *sizes[:-1]]).tolist()
 
 
+async def test_devices_are_read_only_once_the_folder_is_open(demo, tmp_path):
+    """Opening it can hold up a reader, and the gap would then be blamed on its device."""
+    site, played, opened = site_at(tmp_path), source(0.1), []
+    played.start = lambda: opened.append((site.folder_of("demo") / "state.sqlite").exists())
+    await Twin(demo, played, site=site).run()
+    assert opened == [True]
+
+
 def test_two_twins_cannot_share_a_folder(tmp_path):
     with closing(Store(tmp_path, 1000)), pytest.raises(InputError, match="in use by another"):
         Store(tmp_path, 1000)

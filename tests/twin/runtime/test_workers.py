@@ -69,7 +69,8 @@ async def test_a_thread_that_dies_is_an_alarm_and_is_restarted(
     assert failures(results) == [f"{worker} failed: SystemExit()"]
     assert changes(results, Kind.MONITOR_FAILED) == [Change.RAISED, Change.CLEARED]
     assert len(History(twin.folder).strokes(1)) == twin.snapshot.slides[0].counters.strokes > 40
-    assert sum(1 for _, run in Recording(twin.folder / "recordings").runs() for _ in run) > 1000
+    batches = [entry.batch for _, run in Recording(twin.folder / "recordings").runs() for entry in run]
+    assert sum(len(block) for batch in batches for block in batch.samples if block.channel == 0) > 10_000
 
 
 async def test_a_failing_listener_harms_no_other_and_a_second_failure_is_journalled(demo, tmp_path):
