@@ -100,7 +100,7 @@ def widened(rows: Table[AnyRow], length: int) -> Table[AnyRow]:
 
 def copied(rows: Table[AnyRow]) -> Table[AnyRow]:
     records = array(rows)
-    return cast("Table[AnyRow]", np.frombuffer(bytearray(records.data), records.dtype))
+    return cast("Table[AnyRow]", np.frombuffer(bytearray(records.tobytes()), records.dtype))
 
 
 @cache
@@ -122,6 +122,15 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = usual
+
+
+def unchecked(called: Function) -> Function:
+    """A kernel that has been called, without numba's look at the arguments' types, which can take longer
+    than a short window's work. Every array given to it must be a whole table, of the same kind as then.
+    """
+    dispatcher: Any = called
+    signatures = getattr(dispatcher, "signatures", [])
+    return dispatcher.get_overload(signatures[0]) if len(signatures) == 1 else called
 
 
 def step(function: Function) -> Function:

@@ -39,6 +39,11 @@ def best(job, repeats=2):
     return min(times)
 
 
+def in_turn(*jobs):
+    """The machine's speed changes within seconds, so no job's two times are taken one after the other."""
+    return np.min([[best(job, 1) for job in jobs] for _ in range(2)], axis=0)
+
+
 def samples(press, seconds, rate=2000):
     """Every sensor on a clock of its own, as with real devices."""
     random, times = np.random.default_rng(1), np.arange(int(seconds * rate)) / rate
@@ -113,8 +118,9 @@ def run(runs):
         yield Figure("  with every result kept"), law_ratio(press, kept=200)
         label = f"Core, the demo in batches of 10 ms: times as fast as {RELEASE}"
         yield Figure(label, at_least=5), seconds_for_a_batch(release) / seconds_for_a_batch(ROOT)
-        slow = best(loop)
-        times = {size: core(press, cut(blocks, size)) for size in (40, 1000, 16_000)}
+        batches = {size: cut(blocks, size) for size in (40, 1000, 16_000)}
+        slow, *others = in_turn(loop, *(partial(through_core, press, each) for each in batches.values()))
+        times = dict(zip(batches, others, strict=True))
         for size, seconds in times.items():
             label = f"Core, 16 slides, blocks of {size:,}: times as fast as a per-sample loop"
             yield Figure(label, at_least=10), slow / seconds

@@ -40,7 +40,8 @@ def test_the_loops_run_as_plain_python():
 
 def test_a_core_is_compiled_when_it_is_made_and_never_again():
     script = """if True:
-        import gc, numba, numpy as np
+        import gc, numba, numpy as np, twin.compiled
+        twin.compiled.unchecked = lambda kernel: kernel  # so that every call's types are looked at
         from tests.twin.core.campaign import run
         from tests.twin.core.elastic import healthy
         from tests.twin.core.test_shaft import SENSORS, TWO_TURNS

@@ -226,6 +226,7 @@ def test_the_beat_of_held_positions_is_no_load_no_rebound_and_no_jump(seed):
     before, _, results = watched(
         press, 207, held_sensors, size=0.2e-3, baseline=baseline, seed=seed, **options
     )
-    assert sum(stroke.verdict is Verdict.GOOD for stroke in before) > 0.9 * len(before)
+    assert all(abs(stroke.dead_centre_deviation) < 0.05e-3 for stroke in before)
+    assert {stroke.verdict for stroke in before} == {Verdict.GOOD, Verdict.NOT_JUDGED}
     first = raised(results)[0]
     assert first.kind is Kind.DEVIATION and 8 < first.time < 8.7

@@ -2,7 +2,7 @@
 
 import math
 
-from twin.compiled import Table, copied, read, table
+from twin.compiled import Table, copied, read, table, unchecked
 from twin.core._baseline import Baseline
 from twin.core._events import Events
 from twin.core._grid import StrokeGrid
@@ -40,7 +40,9 @@ class Comparison:
         self._unloaded_above = float(law.dead_centre + min(clear, _NEAR_THE_TOP * law.travel))
         self._gauges = _gauges(press)
         self.use(None, press.monitor)
+        self._compare = compare
         self.compare(table(Aligned, 0), 0, 0)
+        self._compare = unchecked(compare)
 
     @property
     def latest(self) -> list[Compared]:
@@ -54,7 +56,7 @@ class Comparison:
     def compare(self, aligned: Table[Aligned], rows: int, turn_offset: int) -> Table[Compared]:
         shaft, compared = self._shaft, table(Compared, rows)
         model = (shaft.drive, turn_offset, self.geometry, self.taught, *self._limits)
-        compare(aligned, shaft.spans, *model, self._sensors, self._jitters, compared, self._latest)
+        self._compare(aligned, shaft.spans, *model, self._sensors, self._jitters, compared, self._latest)
         self._standstill.hold_back(shaft.spans, compared)
         if len(self._gauges):
             where = (shaft.drive, turn_offset, self.geometry, self._unloaded_above, self._limits[1])
@@ -66,7 +68,7 @@ class Comparison:
         """As `compare`, for the sensors alone, and remembering nothing."""
         compared, memory = table(Compared, len(aligned)), (copied(self._sensors), copied(self._jitters))
         model = (self._shaft.drive, turn_offset, self.geometry, self.taught, *self._limits)
-        compare(aligned, spans, *model, *memory, compared, copied(self._latest))
+        self._compare(aligned, spans, *model, *memory, compared, copied(self._latest))
         self._standstill.hold_back(spans, compared, remember=False)
         return compared
 

@@ -135,7 +135,7 @@ class Intake:
 
 def _joined(columns: Sequence[np.ndarray]) -> np.ndarray:
     """Always a new array of floats, so that the kernel is compiled for one kind only."""
-    return np.concatenate(columns, dtype=np.float64) if columns else _NONE
+    return np.concatenate(columns).astype(np.float64, copy=False) if columns else _NONE
 
 
 @step

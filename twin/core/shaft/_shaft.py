@@ -2,7 +2,7 @@
 
 import math
 
-from twin.compiled import Table, array, copied, kernel, read, table, widened
+from twin.compiled import Table, array, copied, kernel, read, table, unchecked, widened
 from twin.core.intake import Intake, Queue, Sample
 from twin.core.shaft._ahead import align_ahead
 from twin.core.shaft._align import Aligned, Span, align
@@ -49,11 +49,13 @@ class Shaft:
         self.spans = table(Span, len(slides), slide=slides, rated=ratings, in_step=True)
         self.at_knots = table(Motion, KNOTS_AT_ONCE)
         self._latest = table(Motion, 1, time=math.nan)
+        self._advance, self._follow, self._align = _advance, follow, align
         self.advance(-math.inf)
         self.window(0.0)
         self.follow(0.0, 0.0, 0, 0)
         self.align(-math.inf, 0)
         self.ahead(0)
+        self._advance, self._follow, self._align = unchecked(_advance), unchecked(follow), unchecked(align)
 
     @property
     def latest(self) -> Motion:
@@ -66,7 +68,7 @@ class Shaft:
         room = self._rows + intake.fullest + len(self._recent)
         self._points, self._knots = widened(self._points, room), widened(self._knots, room)
         tables = (self._paths, self._points, self._recent, self._knots, intake.queues, intake.samples)
-        ready, self._rows = _advance(*tables, float(now), intake.done - self._memory, self._lead)
+        ready, self._rows = self._advance(*tables, float(now), intake.done - self._memory, self._lead)
         return ready
 
     def window(self, start: float) -> tuple[int, float]:
@@ -77,13 +79,15 @@ class Shaft:
         """The main shaft at the next encoder `samples`, and how many rows of `at_knots` were filled."""
         intake, at_samples = self._intake, table(Motion, samples)
         tables = (self._paths, self._knots, intake.queues, intake.samples, self.drive)
-        return at_samples, follow(*tables, turn_offset, start, until, at_samples, self.at_knots, self._latest)
+        return at_samples, self._follow(
+            *tables, turn_offset, start, until, at_samples, self.at_knots, self._latest
+        )
 
     def align(self, until: float, rows: int) -> Table[Aligned]:
         """The sensors' samples before `until`, kept until the next call. `spans` says whose they are."""
         intake = self._intake
         aligned = self._aligned = widened(self._aligned, rows)
-        align(
+        self._align(
             self._paths, self._points, self._knots, intake.queues, intake.samples, until, self.spans, aligned
         )
         return aligned

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from twin.compiled import Table, array, columns, copied, field_names, read, table
+from twin.compiled import Table, array, columns, copied, field_names, read, table, unchecked
 from twin.core._baseline import SCATTER_SIGMAS, Baseline
 from twin.core._events import Events
 from twin.core._grid import BINS, WORK_BINS, StrokeGrid, WorkGrid
@@ -76,7 +76,9 @@ class Strokes:
             events.count,
         )
         self.use(None, monitor)
+        self._cut_and_measure = cut_and_measure
         self.follow(0, table(Compared, 0))
+        self._cut_and_measure = unchecked(cut_and_measure)
         self.plain_deviation(table(Compared, 0), shaft.spans, 0.0)
 
     def use(self, baseline: Baseline | None, monitor: MonitorSettings) -> None:
@@ -101,7 +103,7 @@ class Strokes:
         """Take the next window. Gives the strokes that it finished; the events say whose they are."""
         shaft, comparison = self._shaft, self._comparison
         geometry, taught, limits = comparison.geometry, comparison.taught, self._job_limits
-        count = cut_and_measure(
+        count = self._cut_and_measure(
             shaft.at_knots, knots, compared, shaft.spans, geometry, taught, limits, *self._tables
         )
         if not count:
