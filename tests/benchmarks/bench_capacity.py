@@ -49,8 +49,8 @@ class Ladder:
 
 def run(runs):
     with released_tree() as release:
-        old_presses = Ladder(partial(holds_presses, release), 6, 1)
-        presses, rate = Ladder(partial(holds_presses, ROOT), 20, 4), Ladder(holds_rate, 150, 50)
+        old_presses = Ladder(partial(holds_presses, release), 8, 1)
+        presses, rate = Ladder(partial(holds_presses, ROOT), 28, 4), Ladder(holds_rate, 150, 50)
 
         def once(_):
             old_count, count = old_presses.highest(), presses.highest()

@@ -84,6 +84,10 @@ class Results:
         results.rows = rows
         return results
 
+    @classmethod
+    def from_columns(cls, until: float, columns: Columns, *happened: Any) -> "Results":
+        return cls.of(until, Rows((), lambda _: columns), *happened)
+
     def sample_counts(self) -> dict[Channel, int]:
         """A slide's first gauge stands for the sum of its gauges. Channels without samples are left out."""
         if self.rows is None:
@@ -96,13 +100,9 @@ class Results:
         happened = self.strokes, self.events, self.stops
         if self.rows is None:
             return Results, (self.until, self.shaft, self.slides, *happened, self.forces)
-        return _from_columns, (self.until, self.rows.columns, *happened)
+        return Results.from_columns, (self.until, self.rows.columns, *happened)
 
 
 @cache
 def _channel_of(track: int) -> Channel:
     return (Channel.sensor if track % 2 else Channel.force)((track + 1) // 2) if track else ENCODER
-
-
-def _from_columns(until: float, columns: Columns, *happened: Any) -> Results:
-    return Results.of(until, Rows((), lambda _: columns), *happened)

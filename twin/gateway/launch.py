@@ -59,7 +59,7 @@ class GatewayProcess:
         if sys.platform == "linux":
             import fcntl
 
-            # A busy event loop fills the pipe once a round, and several presses' updates outgrow its 64 kB.
+            # Several presses' updates outgrow the usual 64 kB.
             with suppress(OSError):
                 fcntl.fcntl(self.child.stdin or -1, fcntl.F_SETPIPE_SZ, 1 << 20)
 

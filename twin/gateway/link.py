@@ -1,29 +1,14 @@
 """The messages between the monitor and its gateway, which are one installation joined by private pipes."""
 
-import copyreg
 import io
 import pickle
 import struct
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from operator import attrgetter
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from drivers import DeviceStatus
-from twin.core import (
-    Columns,
-    Counters,
-    ShaftValues,
-    SlideValues,
-    Snapshot,
-    Stroke,
-    Trace,
-    WorkCurve,
-)
-from twin.messages import BatchCount, Command, Health, Update
+from twin.gateway._pickling import REDUCERS
+from twin.messages import Command
 from twin.settings import Press, Site
 
 _LENGTH = struct.Struct("<I")
@@ -110,27 +95,9 @@ class Shutdown:
     """The monitor is ending in good order."""
 
 
-def _by_constructor(kind: Any) -> Callable[[Any], Any]:
-    values = attrgetter(*(field.name for field in fields(kind)))
-    return lambda instance: (kind, values(instance))
-
-
-def _as_bytes(array: np.ndarray) -> Any:
-    """A row of numbers arrives read-only."""
-    if array.ndim == 1 and array.dtype.kind in "fiub":
-        return np.frombuffer, (array.tobytes(), array.dtype.str)
-    return array.__reduce__()
-
-
-# A slotted dataclass's own way of pickling, and NumPy's, costs several times as much, on every update.
-_FREQUENT = Update, Health, BatchCount, DeviceStatus, Snapshot, ShaftValues, SlideValues, Counters, Columns
-_REDUCERS: dict[type, Any] = {kind: _by_constructor(kind) for kind in (*_FREQUENT, Stroke, Trace, WorkCurve)}
-_REDUCERS |= {**copyreg.dispatch_table, np.ndarray: _as_bytes}
-
-
 def frame(message: object) -> bytes:
     pickler = pickle.Pickler(data := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
-    pickler.dispatch_table = _REDUCERS
+    pickler.dispatch_table = REDUCERS
     pickler.dump(message)
     return _LENGTH.pack(data.tell()) + data.getbuffer()
 

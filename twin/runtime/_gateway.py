@@ -25,6 +25,7 @@ from twin.gateway.link import (
 )
 from twin.messages import CommandError, Update
 from twin.runtime._outbox import Outbox
+from twin.runtime._pipe import Pipe, pipe_to
 from twin.runtime._twin import Twin
 from twin.settings import Site
 from twin.supervisor import Supervisor
@@ -40,9 +41,9 @@ class Gateway:
     ) -> None:
         self._listening, self._supervisor = listening, supervisor
         self._twins, self._site = {twin.press.name: twin for twin in twins}, site
-        self._pipe: asyncio.WriteTransport | None = None
+        self._pipe: Pipe | None = None
         self._health = LinkHealth()
-        self._outboxes = {name: Outbox() for name in self._twins}
+        self._outboxes = {name: Outbox(len(twins)) for name in self._twins}
         self._requests: set[asyncio.Task[None]] = set()
         self.urls: dict[str, str] = {}
         for twin in twins:
@@ -70,7 +71,8 @@ class Gateway:
     async def _run_once(self, process: GatewayProcess) -> str:
         child, loop = process.child, asyncio.get_running_loop()
         messages, log_lines = asyncio.StreamReader(), asyncio.StreamReader()
-        writing, _ = await loop.connect_write_pipe(asyncio.Protocol, child.stdin)
+        assert child.stdin is not None
+        writing = await pipe_to(child.stdin)
         reading = [
             (await loop.connect_read_pipe(partial(asyncio.StreamReaderProtocol, reader), pipe))[0]
             for reader, pipe in ((messages, child.stdout), (log_lines, child.stderr))
@@ -129,7 +131,7 @@ class Gateway:
                     self._requests.add(task)
                     task.add_done_callback(self._requests.discard)
 
-    async def _answer(self, request: Request, asker: asyncio.WriteTransport | None) -> None:
+    async def _answer(self, request: Request, asker: Pipe | None) -> None:
         try:
             reply = Reply(
                 request.id, True, await self._twins[request.press].command(request.command, request.user)

@@ -8,6 +8,7 @@ from twin.messages import Update
 
 _MOST_UNTAKEN = 2  # one being worked on and one in the pipe, so that the gateway need not wait
 _MOST_UPDATES, _MOST_SAMPLES = 250, 200_000  # some 10 MB, which the monitor merges in some 10 ms
+_LEAST_SHARE = 20_000  # samples; two seconds of the demo
 _MOST_CARRIED = 1000  # strokes, of 6 kB each, and as many events
 
 
@@ -16,7 +17,9 @@ class Outbox:
     where a queue would have it show the past, which it must call stale.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, presses: int = 1) -> None:
+        # All share one pipe, and the present must not wait long behind their past.
+        self._most_samples = max(_MOST_SAMPLES // presses, _LEAST_SHARE)
         self._held: deque[Update] = deque()
         self._carried = Results(0.0)
         self._samples = self._untaken = self._merged = self._told = 0
@@ -26,7 +29,7 @@ class Outbox:
     def put(self, update: Update) -> None:
         self._samples += _samples_in(update)
         self._held.append(update)
-        while len(self._held) > (1 if self._samples > _MOST_SAMPLES else _MOST_UPDATES):
+        while len(self._held) > (1 if self._samples > self._most_samples else _MOST_UPDATES):
             oldest, carried = self._held.popleft(), self._carried
             self._samples -= _samples_in(oldest)
             self.dropped += 1

@@ -23,6 +23,7 @@ from twin.rig import simulated_source
 from twin.runtime import Twin
 from twin.runtime._gateway import Gateway
 from twin.runtime._outbox import Outbox
+from twin.runtime._pipe import pipe_to
 from twin.settings import Site, load_site
 from twin.supervisor import Supervisor
 
@@ -65,15 +66,31 @@ def test_a_stalled_gateway_loses_samples_visibly_but_no_stroke_or_alarm(updates)
 def test_updates_cross_the_pipe_whole_however_its_bytes_are_cut(updates):
     force = ForceTrack(2, np.arange(6.0)[::2], np.array([1, np.nan, 3]), np.array([0, 3, 0], np.uint8))
     whole = replace(merged([update.results for update in updates]), forces=[force])
-    sent = [updates[0], replace(updates[-1], results=whole), updates[-2]]
+    eventful = [update for update in updates if update.results.strokes or update.results.events]
+    sent = [updates[0], replace(updates[-1], results=whole), updates[-2], *eventful]
     data, frames, arrived = b"".join(map(frame, sent)), Frames(), []
     for start, end in pairwise([*range(9), *range(9, len(data), 4093), len(data)]):
         frames.add(data[start:end])
         arrived += iter(frames.take, None)
     assert whole.strokes and whole.events
     np.testing.assert_equal(list(map(astuple, arrived)), list(map(astuple, sent)))
+    assert [repr(update.snapshot) for update in arrived] == [repr(update.snapshot) for update in sent]
     track = arrived[1].results.slides[0]
     assert (track.engaged.dtype, track.status.dtype) == (bool, np.uint8)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has asyncio's own pipe")
+async def test_a_pipe_that_was_full_empties_without_a_round_of_the_event_loop():
+    reading, writing = os.pipe()
+    pipe, data, arrived = await pipe_to(os.fdopen(writing, "wb", 0)), os.urandom(500_000), b""
+    pipe.write(data)
+    while len(arrived) <= len(data):
+        arrived += os.read(reading, 65536)
+        pipe.write(b"x")
+    assert arrived.startswith(data + b"x")
+    os.close(reading)
+    pipe.write(b"x")
+    assert pipe.is_closing()
 
 
 async def test_a_failing_task_in_the_gateway_is_named_and_the_gateway_restarts(demo, tmp_path, until):
