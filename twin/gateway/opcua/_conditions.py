@@ -42,7 +42,8 @@ class Conditions:
         self._tags = {condition: self._instantiate(condition) for condition in conditions_of(press)}
         self._current = False
 
-    def show(self, update: Update) -> None:
+    def show(self, update: Update, *, fresh: bool) -> None:
+        """Only a `fresh` one makes the conditions Good again. That is slow, and would keep the next late."""
         if update.snapshot.tolerance > 0 and update.snapshot.tolerance != self._tolerance:  # the job's own
             self._tolerance, self._current = update.snapshot.tolerance, False
         for event in update.results.events:
@@ -55,7 +56,7 @@ class Conditions:
             alarm = listed.get(condition) or replace(self._shown[condition], active=False, acknowledged=True)
             if alarm != self._shown.get(condition):
                 self._change(alarm, alarm.time + update.wall_offset if alarm.active else now)
-        if not self._current:
+        if fresh and not self._current:
             self._current = True
             for condition in self._tags:
                 retained = self._stack.retained.get(self._node(condition))

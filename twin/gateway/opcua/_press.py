@@ -55,7 +55,7 @@ class PressNodes:
         if update is not None:
             # Samples, strokes and alarms carry their own times, and hold even when they come late.
             self._streams.show(update)
-            self._conditions.show(update)
+            self._conditions.show(update, fresh=fresh)
             for stroke in update.results.strokes:
                 when = to_millisecond(stroke.time + update.wall_offset)
                 self._strokes.show(stroke, when)
