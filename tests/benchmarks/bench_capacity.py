@@ -50,11 +50,11 @@ class Ladder:
 def run(runs):
     with released_tree() as release:
         old_presses = Ladder(partial(holds_presses, release), 8, 1)
-        presses, rate = Ladder(partial(holds_presses, ROOT), 28, 4), Ladder(holds_rate, 150, 50)
+        presses, rate = Ladder(partial(holds_presses, ROOT), 26, 2), Ladder(holds_rate, 100, 50)
 
         def once(_):
             old_count, count = old_presses.highest(), presses.highest()
-            yield Figure("Demo presses held by one `run`, in steps of 4", ".0f"), count
+            yield Figure("Demo presses held by one `run`, in steps of 2", ".0f"), count
             yield Figure(f"  by {RELEASE}, in steps of 1", ".0f"), old_count
             yield Figure("  times as many", at_least=3), count / max(old_count, 1)
             yield Figure("kHz held for 16 slides, in steps of 50", ".0f", at_least=100), rate.highest()

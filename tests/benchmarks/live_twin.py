@@ -13,6 +13,7 @@ from tests.running import Running
 
 SECONDS = 6
 DEMO_STROKES, SIXTEEN_STROKES = 16, 32  # a second
+_SETTLING = 5  # times 2 s, at most
 LEAST_UPDATES = 5  # a second, of each press; a twin that is further behind only survives by longer batches
 
 
@@ -26,7 +27,10 @@ def serving(tree, *arguments, **files):
         with Running(Path(name), *arguments, "--simulate", command=command) as twin:
             twin.expect("page: ")
             twin.expect("running at")  # polling the metrics for this would starve a busy gateway
-            time.sleep(2)
+            for _ in range(_SETTLING):
+                time.sleep(2)
+                if not counts(twin)[1]:
+                    break
             yield twin
 
 

@@ -2,27 +2,37 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from drivers import ENCODER, Channel
-from twin.core._columns import FORCES, POSITIONS, SHAFT, Columns
+from twin.core._columns import FORCES, POSITIONS, SHAFT, Columns, slide_of
 from twin.core._results import AlarmEvent, ForceTrack, ShaftTrack, SlideTrack, Stop, Stroke
 
 Value = TypeVar("Value")
 
 
 class Rows:
-    """The samples as the core left them, a window at a time, and the function that puts them in columns."""
+    """Samples in parts, such as the core's windows, and the function that puts them in columns."""
 
-    def __init__(self, windows: Sequence[Any], gather: Callable[[Sequence[Any]], Columns]) -> None:
-        self.windows, self.gather = windows, gather
+    def __init__(self, parts: Sequence[Any], gather: Callable[[Sequence[Any]], Columns]) -> None:
+        self._source = parts, gather  # one attribute, since two threads may ask at once
 
-    @cached_property
+    @classmethod
+    def joined(cls, several: Sequence["Rows"]) -> "Rows":
+        sources = [rows._source for rows in several]
+        if all(gather is sources[0][1] for _, gather in sources):
+            return cls([part for parts, _ in sources for part in parts], sources[0][1])
+        return cls(several, lambda parts: Columns.joined([rows.columns for rows in parts]))
+
+    @property
     def columns(self) -> Columns:
-        return self.gather(self.windows)
+        """The windows are then let go, which are five times as large."""
+        parts, gather = self._source
+        self._source = [columns := gather(parts)], Columns.joined
+        return columns
 
     def shaft(self) -> ShaftTrack | None:
         tracks = (ShaftTrack(*numbers[:4], flags[0]) for _, numbers, flags in self.columns.of(SHAFT))  # type: ignore[call-arg]
@@ -30,14 +40,14 @@ class Rows:
 
     def slides(self) -> list[SlideTrack]:
         return [
-            SlideTrack(slide, *numbers, flags[1].view(np.bool_), flags[0], flags[2].view(np.bool_))  # type: ignore[call-arg]
-            for slide, numbers, flags in self.columns.of(POSITIONS)
+            SlideTrack(slide_of(track), *numbers, flags[1].view(np.bool_), flags[0], flags[2].view(np.bool_))  # type: ignore[call-arg]
+            for track, numbers, flags in self.columns.of(POSITIONS)
         ]
 
     def forces(self) -> list[ForceTrack]:
         return [
-            ForceTrack(slide, numbers[0], numbers[1], flags[0])
-            for slide, numbers, flags in self.columns.of(FORCES)
+            ForceTrack(slide_of(track), numbers[0], numbers[1], flags[0])
+            for track, numbers, flags in self.columns.of(FORCES)
         ]
 
 
@@ -86,7 +96,7 @@ class Results:
 
     @classmethod
     def from_columns(cls, until: float, columns: Columns, *happened: Any) -> "Results":
-        return cls.of(until, Rows((), lambda _: columns), *happened)
+        return cls.of(until, Rows([columns], Columns.joined), *happened)
 
     def sample_counts(self) -> dict[Channel, int]:
         """A slide's first gauge stands for the sum of its gauges. Channels without samples are left out."""
@@ -105,4 +115,4 @@ class Results:
 
 @cache
 def _channel_of(track: int) -> Channel:
-    return (Channel.sensor if track % 2 else Channel.force)((track + 1) // 2) if track else ENCODER
+    return (Channel.sensor if track % 2 else Channel.force)(slide_of(track)) if track else ENCODER

@@ -23,11 +23,8 @@ def merged(parts: Sequence[Results]) -> Results:
         [event for part in parts for event in part.events],
         [stop for part in parts for stop in part.stops],
     )
-    first = parts[0].rows
-    alike = [part.rows for part in parts if first and part.rows and part.rows.gather is first.gather]
-    if first and len(alike) == len(parts):
-        windows = [window for rows in alike for window in rows.windows]
-        return Results.of(parts[-1].until, Rows(windows, first.gather), *happened)
+    if len(rows := [part.rows for part in parts if part.rows]) == len(parts):
+        return Results.of(parts[-1].until, Rows.joined(rows), *happened)
     return Results(
         parts[-1].until,
         partial(_joined_shaft, parts),

@@ -3,7 +3,7 @@
 import asyncio
 import os
 import sys
-from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Protocol
 
 
@@ -22,44 +22,42 @@ async def pipe_to(file: IO[bytes]) -> Pipe:
 
 
 class _EagerPipe:
-    """Each write sends all that fits. Once asyncio's own pipe has been full, it sends only one pipeful in
-    each round of the event loop, and many presses make more than that in a round.
+    """What does not fit at once is written by a thread. asyncio's own pipe would send one pipeful in each
+    round of the event loop, and a busy monitor makes more than that in a round.
     """
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._loop = file, asyncio.get_running_loop()
-        self._waiting: deque[memoryview] = deque()
-        self._watched = False
-        os.set_blocking(file.fileno(), False)
+        self._file, self._waits = file, True
+        self._thread = ThreadPoolExecutor(1, "the gateway's pipe")
+        self._last: Future[None] | None = None
 
     def write(self, data: bytes) -> None:
-        self._waiting.append(memoryview(data))
-        self._send()
+        rest = memoryview(data)
+        if self._last is None or self._last.done():
+            rest = self._send(rest, wait=False)
+        if rest:
+            self._last = self._thread.submit(self._finish, rest)
 
     def is_closing(self) -> bool:
         return self._file.closed
 
     def abort(self) -> None:
-        self._watch(False)
-        self._waiting.clear()
+        """Once the gateway has ended, so that no write still waits for it."""
+        self._thread.shutdown(cancel_futures=True)
         self._file.close()
 
-    def _send(self) -> None:
-        waiting = self._waiting
-        try:
-            while waiting and (sent := os.write(self._file.fileno(), waiting[0])) == len(waiting[0]):
-                waiting.popleft()
-            if waiting:
-                waiting[0] = waiting[0][sent:]
-        except BlockingIOError:
-            pass
-        except OSError:  # the gateway has gone, which its own pipe tells
-            self.abort()
-        self._watch(bool(waiting))
+    def _finish(self, rest: memoryview) -> None:
+        while rest:
+            rest = self._send(rest, wait=True)
 
-    def _watch(self, wanted: bool) -> None:
-        if wanted and not self._watched:
-            self._loop.add_writer(self._file, self._send)
-        elif self._watched and not wanted:
-            self._loop.remove_writer(self._file)
-        self._watched = wanted
+    def _send(self, data: memoryview, *, wait: bool) -> memoryview:
+        """Gives what is left."""
+        try:
+            if wait != self._waits:
+                os.set_blocking(self._file.fileno(), wait)
+                self._waits = wait
+            return data[os.write(self._file.fileno(), data) :]
+        except BlockingIOError:
+            return data
+        except (OSError, ValueError):  # the gateway has gone, which its own pipe tells
+            return data[:0]

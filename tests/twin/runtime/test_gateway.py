@@ -84,12 +84,13 @@ async def test_a_pipe_that_was_full_empties_without_a_round_of_the_event_loop():
     reading, writing = os.pipe()
     pipe, data, arrived = await pipe_to(os.fdopen(writing, "wb", 0)), os.urandom(500_000), b""
     pipe.write(data)
-    while len(arrived) <= len(data):
+    pipe.write(b"last")
+    while len(arrived) < len(data) + 4:
         arrived += os.read(reading, 65536)
-        pipe.write(b"x")
-    assert arrived.startswith(data + b"x")
+    assert arrived == data + b"last"
+    pipe.write(data)
     os.close(reading)
-    pipe.write(b"x")
+    pipe.abort()
     assert pipe.is_closing()
 
 
