@@ -3,36 +3,43 @@
 import re
 from pathlib import Path
 
-from twin.gateway.web._metrics import OF_THE_PROCESS, PREFIX, families_of_a_press
+from twin.gateway.web._metrics import OF_THE_PROCESS, PREFIX, _name, families_of_a_press
 from twin.values import OF_DEVICE, OF_GAUGE, OF_PRESS, OF_SLIDE, OF_STROKE
 
-DOCS = Path(__file__).parents[3] / "docs"
-PAGES = [DOCS / "opcua.md", DOCS / "metrics.md"]
+PAGE = Path(__file__).parents[3] / "docs" / "values.md"
 _TABLE = re.compile(r"(<!-- make docs: (.+) -->\n)(?:\|.*\n)*")
+_GROUPS = {  # the parent of its variables, the start of its metrics, and its values
+    "press": ("<press>.", "", OF_PRESS),
+    "slide": ("<press>.Slide<n>.", "slide_", OF_SLIDE),
+    "gauge": ("<press>.Slide<n>.Gauge<g>.", "gauge_", OF_GAUGE),
+    "stroke": ("<press>.Slide<n>.LastStroke.", "stroke_", OF_STROKE),
+    "device": ("<press>.Devices.<device>.", "device_", OF_DEVICE),
+}
 
 
-def current(page):
+def current():
     """The page, with each marked table as it should be."""
-    tables = {
-        "press": _variables("<press>.", OF_PRESS),
-        "slide": _variables("<press>.Slide<n>.", OF_SLIDE),
-        "gauge": _variables("<press>.Slide<n>.Gauge<g>.", OF_GAUGE),
-        "stroke": _variables("<press>.Slide<n>.LastStroke.", OF_STROKE),
-        "device": _variables("<press>.Devices.<device>.", OF_DEVICE),
-        "metrics of a press": _metrics(families_of_a_press()),
-        "metrics of the process": _metrics(OF_THE_PROCESS),
-    }
-    return _TABLE.sub(lambda found: found[1] + tables[found[2]], page.read_text(encoding="utf-8"))
+    tables = {name: _values(*group) for name, group in _GROUPS.items()}
+    listed = {_name(start, value) for _, start, values in _GROUPS.values() for value in values}
+    further = {name: each for name, each in families_of_a_press().items() if name not in listed}
+    tables |= {"metrics of a press": _metrics(further), "metrics of the process": _metrics(OF_THE_PROCESS)}
+    return _TABLE.sub(lambda found: found[1] + tables[found[2]], PAGE.read_text(encoding="utf-8"))
 
 
-def _variables(parent, values):
-    rows = [
-        (f"`{v.node}`", v.quantity.data_type + "[]" * v.quantity.many, unit.symbol if unit else "", v.about)
-        for v in values
-        if v.node
-        for unit in [v.quantity.unit]
-    ]
-    return _table((f"`{parent}`", "Type", "Unit", "Meaning"), rows)
+def _values(parent, start, values):
+    rows = [(*_variable(v), _metric(start, v), v.about) for v in values if v.node or v.metric]
+    return _table((f"`{parent}`", "Type", "Metric", "Meaning"), rows)
+
+
+def _variable(value):
+    kind, unit = value.quantity.data_type + "[]" * value.quantity.many, value.quantity.unit
+    return (f"`{value.node}`", f"{kind}, {unit.symbol}" if unit else kind) if value.node else ("", "")
+
+
+def _metric(start, value):
+    labels = [*(f'{key}="{text}"' for key, text in value.labels.items()), *filter(None, [value.label])]
+    selector = "{" + ",".join(labels) + "}" if labels else ""
+    return f"`{PREFIX}{_name(start, value)}{selector}`" if value.metric else ""
 
 
 def _metrics(families):
@@ -46,5 +53,4 @@ def _table(head, rows):
 
 
 if __name__ == "__main__":
-    for page in PAGES:
-        page.write_text(current(page), encoding="utf-8")
+    PAGE.write_text(current(), encoding="utf-8")

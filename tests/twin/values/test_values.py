@@ -44,7 +44,7 @@ async def test_a_declared_value_reaches_every_output_and_released_names_stay(
     assert "Types/StrokeEvent.SpringBack" in outputs.node_ids
     assert [row["Unit"] for row in outputs.tag_list if row["NodeId"].endswith(".SpringBack")] == ["mm"] * 4
     assert "spring_back_mm" in [figure["key"] for figure in outputs.page["presses"][0]["stroke_figures"]]
-    assert all("How far it sprang back" in manual.current(page) for page in manual.PAGES)
+    assert "`SpringBack` | Double, mm | `hypotwin_stroke_spring_back_meters` | How far" in manual.current()
 
     forming_speed = outputs.nodes["demo.Slide3.LastStroke.FormingSpeed"].value
     assert abs(forming_speed) > 100
@@ -67,6 +67,5 @@ def test_no_value_of_a_stroke_is_left_out_of_an_output():
     assert [value.name for value in OF_STROKE if not (value.node and value.metric and value.page)] == []
 
 
-@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
-def test_the_manuals_tables_are_current(page):
-    assert page.read_text(encoding="utf-8") == manual.current(page), "run `make docs`"
+def test_the_manuals_tables_are_current():
+    assert manual.PAGE.read_text(encoding="utf-8") == manual.current(), "run `make docs`"

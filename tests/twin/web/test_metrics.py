@@ -119,7 +119,7 @@ async def test_rules_dashboard_and_docs_name_metrics_that_exist(tmp_path, demo, 
     for file in ("alerts.yml", "grafana-dashboard.json"):
         used = set(re.findall(r"hypotwin_\w+", (DEPLOY / file).read_text()))
         assert len(used) > 8 and used <= declared | {sample.name for sample in metric.samples}
-    documented = set(re.findall(r"`(hypotwin_\w+)`", (ROOT / "docs" / "metrics.md").read_text("utf-8")))
+    documented = set(re.findall(r"`(hypotwin_\w+)[`{]", (ROOT / "docs" / "values.md").read_text("utf-8")))
     assert documented == {name for name in declared if not name.endswith("_created")}
     promtool(need_tool, "check", "metrics", text=metric.text)
 
