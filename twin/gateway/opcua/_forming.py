@@ -2,9 +2,11 @@
 
 import gzip
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib.resources import files
+from operator import attrgetter
 from urllib.parse import quote
 
 import numpy as np
@@ -13,7 +15,7 @@ from asyncua.ua.ua_binary import variant_to_binary
 
 from twin.core import Snapshot, Status, Stroke
 from twin.gateway.opcua._quantities import STATUS_CODES, Ids, Kind, engineering_units
-from twin.gateway.opcua.stack import Space, Tag
+from twin.gateway.opcua.stack import Derived, Feed, Space, Tag
 from twin.settings import Press
 from twin.values import KN, MM, Unit
 
@@ -83,11 +85,11 @@ class FormingMachine:
         if press.forming_stroke:
             self._setpoints["Touch"] = press.law.dead_centre + press.forming_stroke
             self._touch_angle = press.law.offset_at_height(press.forming_stroke)
-        self._positions = {slide: self._working_unit(slide) for slide in range(1, press.law.slides + 1)}
-        self._forces, self._stroke_forces = {}, {}
-        for slide, rated in press.rated.items():
-            self._forces[slide], self._stroke_forces[slide] = self._force_values(slide, rated)
-        units = ["MachineTool", *(f"Slide{slide}" for slide in self._positions)]
+        self._strokes = {slide: Feed[tuple[Stroke, float]]() for slide in range(1, press.law.slides + 1)}
+        for slide in self._strokes:
+            self._working_unit(slide)
+        self._forces = {slide: self._force_values(slide, rated) for slide, rated in press.rated.items()}
+        units = ["MachineTool", *(f"Slide{slide}" for slide in self._strokes)]
         self._states = [
             [
                 self._bind(f"Monitoring.{unit}.MachineryItemState.CurrentState{path}", None)
@@ -120,27 +122,18 @@ class FormingMachine:
             tag.set(value, time, 0 if known else ua.StatusCodes.BadNoCommunication)
 
     def show_stroke(self, stroke: Stroke, time: float) -> None:
-        measured = dict.fromkeys(self._setpoints, np.nan) | {"BDC": stroke.dead_centre}
-        if (trace := stroke.trace) is not None and trace.count.any() and stroke.verdict != "not-judged":
-            residual, seen = trace.expected + trace.deviation, trace.count > 0
-            measured["TDC"] = self._law.rest + residual[seen][trace.model[seen].argmax()]
-            if "Touch" in measured:
-                measured["Touch"] = self._setpoints["Touch"] + np.interp(
-                    self._touch_angle, trace.angle[seen], residual[seen]
-                )
-        for name, tags in self._positions[stroke.slide].items():
-            position, setpoint = float(measured[name]) * MM.per_si, self._setpoints[name] * MM.per_si
-            self._show_cyclic(tags, position, setpoint, stroke.number, time)
-        forces = {"PeakForce": stroke.peak_force, "ReverseForce": stroke.reverse_force}
-        for name, tags in self._stroke_forces.get(stroke.slide, {}).items():
-            self._show_cyclic(tags, forces[name] * KN.per_si, np.nan, stroke.number, time)  # no setpoint
+        self._strokes[stroke.slide].show((stroke, time))
 
-    def _show_cyclic(
-        self, tags: tuple[Tag, Tag], value: float, setpoint: float, count: int, time: float
-    ) -> None:
-        (signal, cyclic), status = tags, ua.StatusCodes.BadNoData if np.isnan(value) else 0
-        signal.set(value, time, status)
-        cyclic.set(partial(self._cyclic_value, value, setpoint, count), time, status)
+    def _position(self, name: str, stroke: Stroke) -> float:
+        if name == "BDC":
+            return stroke.dead_centre
+        if (trace := stroke.trace) is None or not trace.count.any() or stroke.verdict == "not-judged":
+            return np.nan
+        seen = trace.count > 0
+        residual = (trace.expected + trace.deviation)[seen]
+        if name == "TDC":
+            return self._setpoints[name] + float(residual[trace.model[seen].argmax()])
+        return self._setpoints[name] + float(np.interp(self._touch_angle, trace.angle[seen], residual))
 
     def _cyclic_value(self, value: float, setpoint: float, count: int) -> ua.ExtensionObject:
         """CyclicProcessValueDataType, which asyncua cannot encode: its two numbers are Variants."""
@@ -149,7 +142,7 @@ class FormingMachine:
             ua.NodeId(5001, self._companions.forming), numbers + struct.pack("<I?", count % 2**32, True)
         )
 
-    def _working_unit(self, slide: int) -> dict[str, tuple[Tag, Tag]]:
+    def _working_unit(self, slide: int) -> None:
         space, unit = self._space, f"Monitoring.Slide{slide}"
         space.instantiate(
             self._node("Monitoring"),
@@ -159,31 +152,49 @@ class FormingMachine:
         )
         space.write(self._node(f"{unit}.Name"), ua.Variant(f"Slide {slide}"))
         span = self._law.dead_centre, self._law.rest
-        return {name: self._cyclic(f"{unit}.FormingPositions.{name}", MM, span) for name in self._setpoints}
+        for name, setpoint in self._setpoints.items():
+            path = f"{unit}.FormingPositions.{name}"
+            self._cyclic(slide, path, MM, span, partial(self._position, name), setpoint)
 
-    def _force_values(self, slide: int, rated: float) -> tuple[Tag, dict[str, tuple[Tag, Tag]]]:
-        """The working unit's process value of the present force, and its cyclic ones of each stroke."""
+    def _force_values(self, slide: int, rated: float) -> Tag:
+        """Adds the working unit's cyclic process values, and gives that of the present force."""
         unit, span = f"Monitoring.Slide{slide}", (0.0, rated)
         cyclic_type, plain_type = self._space.lineage(ua.NodeId(1007, self._companions.forming))[:2]
         self._space.instantiate(self._node(unit), "Force", plain_type)
-        of_stroke = {}
-        for name in ("PeakForce", "ReverseForce"):
+        for name, field in (("PeakForce", "peak_force"), ("ReverseForce", "reverse_force")):
             self._space.instantiate(self._node(unit), name, cyclic_type)
-            of_stroke[name] = self._cyclic(f"{unit}.{name}", KN, span)
-        return self._signal(f"{unit}.Force", KN, span), of_stroke
+            self._cyclic(slide, f"{unit}.{name}", KN, span, attrgetter(field), np.nan)  # no setpoint
+        return self._signal(f"{unit}.Force", KN, span)
 
-    def _cyclic(self, path: str, unit: Unit, span: tuple[float, float]) -> tuple[Tag, Tag]:
-        structure = Tag(Kind.ExtensionObject, stream=True)
-        return self._signal(path, unit, span), self._space.bind(
-            self._node(f"{path}.CyclicProcessValue"), structure
-        )
+    def _cyclic(
+        self,
+        slide: int,
+        path: str,
+        unit: Unit,
+        span: tuple[float, float],
+        measure: Callable[[Stroke], float],
+        setpoint: float,
+    ) -> None:
+        """A value of each stroke, worked out only for a client, so that other notifications need not wait."""
 
-    def _signal(self, path: str, unit: Unit, span: tuple[float, float]) -> Tag:
+        def signal(latest: tuple[Stroke, float]) -> tuple[float, float, int]:
+            value = float(measure(latest[0])) * unit.per_si
+            return value, latest[1], ua.StatusCodes.BadNoData if np.isnan(value) else 0
+
+        def structure(latest: tuple[Stroke, float]) -> tuple[object, float, int]:
+            value, time, status = signal(latest)
+            return partial(self._cyclic_value, value, setpoint * unit.per_si, latest[0].number), time, status
+
+        self._signal(path, unit, span, partial(Derived, self._strokes[slide], signal))
+        tag = Derived(self._strokes[slide], structure, Kind.ExtensionObject, stream=True)
+        self._space.bind(self._node(f"{path}.CyclicProcessValue"), tag)
+
+    def _signal(self, path: str, unit: Unit, span: tuple[float, float], tag: Callable[..., Tag] = Tag) -> Tag:
         space, (low, high) = self._space, (end * unit.per_si for end in span)
         space.write(self._node(f"{path}.SignalTag"), ua.Variant(path.rpartition(".")[2]))
         space.write(self._node(f"{path}.AnalogSignal.EngineeringUnits"), engineering_units(unit))
         space.write(self._node(f"{path}.AnalogSignal.EURange"), ua.Variant(ua.Range(low, high)))
-        return space.bind(self._node(f"{path}.AnalogSignal"), Tag(Kind.Double, span=high - low))
+        return space.bind(self._node(f"{path}.AnalogSignal"), tag(Kind.Double, span=high - low))
 
     def _states_of(self, machine: ua.NodeId) -> dict[str, list[ua.Variant]]:
         """The name, id and number of each state that a state machine's type declares."""
