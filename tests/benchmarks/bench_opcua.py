@@ -99,9 +99,10 @@ def twin(variables):
             yield running.opcua, [f"ns=2;s={node}" for node in nodes[:variables]]
 
 
-def delivered(listen, serving, variables, interval, seconds):
+def delivered(listen, serving, variables, interval, seconds, settle=1):
     with serving(variables) as (url, nodes):
-        return listen({"url": url, "nodes": nodes, "interval": interval, "settle": 1, "seconds": seconds})
+        times = {"interval": interval, "settle": settle, "seconds": seconds}
+        return listen({"url": url, "nodes": nodes, **times})
 
 
 def holds(result, variables):
@@ -118,7 +119,8 @@ def highest(works, rung):
 
 
 def delays(listen, servers):
-    results = {name: delivered(listen, serving, LADDER[0], 1, 8) for name, serving in servers.items()}
+    """Over 1,500 rounds, so that the p99 rests on 15. The twin has just started, so each is let settle."""
+    results = {name: delivered(listen, serving, LADDER[0], 1, 15, 3) for name, serving in servers.items()}
     for name, result in results.items():
         yield Figure(f"Of 3,200 changes a second, delivered: {name}", ",.0f"), result["rate"]
         for label, delay in zip(("median", "p99"), result["handed_over"], strict=True):

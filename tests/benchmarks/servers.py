@@ -25,6 +25,8 @@ async def serve(port, most, rate):
     async def change():
         due = time.monotonic()
         while True:
+            if not changing:  # it is another server's turn
+                await asyncio.sleep(0.1)
             value = time.time() * 1e3
             for variable in changing:
                 await variable.write_value(value)

@@ -27,6 +27,7 @@ async function main() {
     console.log("ANSWER null");
   });
   for (let due = performance.now(); ; ) {
+    if (!changing.length) await new Promise((resolve) => setTimeout(resolve, 100)); // it is another server's turn
     const value = performance.timeOrigin + performance.now();
     for (const variable of changing) variable.setValueFromSource({ dataType: ua.DataType.Double, value });
     due = Math.max(due + 1000 / rate, performance.now() - 20);
