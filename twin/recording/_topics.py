@@ -2,7 +2,10 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +35,8 @@ _DECLARED: dict[str, Sequence[Value[Any]]] = {
 }
 _OWN_NUMBERS = {"slide": ["peak_deviation_mm"], "force": ["peak_force_kn"], "strokes": ["slide"]}
 _COMPACT = json.JSONEncoder(separators=(",", ":"), check_circular=False)
-_Fields = tuple[str, float, dict[str, Any]]  # with their topic and time
+_literal = lru_cache(maxsize=64, typed=True)(_COMPACT.encode)
+_UNKNOWN = re.compile(r',"\w+":(?:nan|-?inf)')
 _JSON_TYPES = {"String": "string", "Boolean": "boolean"}
 
 
@@ -55,7 +59,7 @@ def schema_of(topic: str) -> tuple[str, bytes]:
 
 
 def strokes_and_alarms(results: Results, wall_offset: float) -> list[Message]:
-    rows: list[_Fields] = []
+    rows: list[tuple[str, float, dict[str, Any]]] = []
     for stroke in results.strokes:
         fields = {value.key: value.to_json(value.read(stroke)) for value in OF_STROKE}
         fields["gauge_peaks_kn"] = [_rounded(peak, KN) for peak in stroke.gauge_peaks] or None
@@ -63,7 +67,7 @@ def strokes_and_alarms(results: Results, wall_offset: float) -> list[Message]:
     for event in results.events:
         fields = {value.key: value.to_json(value.read(event)) for value in OF_ALARM_EVENT}
         rows.append(("/alarms", event.time, fields))
-    return _messages(rows, wall_offset)
+    return [Message(topic, time + wall_offset, _json(fields)) for topic, time, fields in rows]
 
 
 class PlotTopics:
@@ -73,24 +77,22 @@ class PlotTopics:
         self._peaks: dict[str, float] = {}
 
     def messages(self, results: Results, wall_offset: float) -> list[Message]:
-        return _messages(self._points(results), wall_offset)
-
-    def _points(self, results: Results) -> Iterator[_Fields]:
+        messages: list[Message] = []
         if shaft := results.shaft:
             rows = self._due("/shaft", shaft.time)
-            yield from _at_rows("/shaft", shaft.time, rows, _columns(OF_SHAFT_SAMPLE, shaft, rows))
+            columns = _columns(OF_SHAFT_SAMPLE, shaft, rows)
+            messages += _points("/shaft", shaft.time[rows] + wall_offset, columns)
         for track in results.slides:
             rows = self._due(topic := f"/slide/{track.slide}", track.time)
             peaks = self._peaks_until(topic, np.where(track.conclusive, track.deviation, np.nan), rows)
-            columns = _columns(OF_SENSOR_SAMPLE, track, rows) | {
-                "peak_deviation_mm": _plain(peaks, MM.per_si)
-            }
-            yield from _at_rows(topic, track.time, rows, columns)
+            columns = _columns(OF_SENSOR_SAMPLE, track, rows) | {"peak_deviation_mm": peaks * MM.per_si}
+            messages += _points(topic, track.time[rows] + wall_offset, columns)
         for force in results.forces:
             rows = self._due(topic := f"/force/{force.slide}", force.time)
             peaks = self._peaks_until(topic, force.force, rows)
-            columns = _columns(OF_FORCE_SAMPLE, force, rows) | {"peak_force_kn": _plain(peaks, KN.per_si)}
-            yield from _at_rows(topic, force.time, rows, columns)
+            columns = _columns(OF_FORCE_SAMPLE, force, rows) | {"peak_force_kn": peaks * KN.per_si}
+            messages += _points(topic, force.time[rows] + wall_offset, columns)
+        return messages
 
     def _due(self, topic: str, time: Floats) -> Integers:
         """The first row in each slot of time."""
@@ -111,28 +113,26 @@ class PlotTopics:
         return peaks[:-1]
 
 
-def _messages(rows: Iterable[_Fields], wall_offset: float) -> list[Message]:
-    return [Message(topic, time + wall_offset, _json(fields)) for topic, time, fields in rows]
-
-
 def _rounded(value: float, unit: Unit) -> float | None:
     return round(value * unit.per_si, 4) if math.isfinite(value) else None
 
 
-def _plain(column: NDArray[Any], scale: float) -> list[Any]:
-    """As `Value.to_json` gives each."""
-    if column.dtype.kind != "f":
-        return list(column.tolist())
-    return [round(each * scale, 4) if math.isfinite(each) else None for each in column.tolist()]
+def _columns(values: list[Value[Subject]], track: Subject, rows: Integers) -> dict[str, NDArray[Any]]:
+    read = ((value, value.read(track)[rows]) for value in values)
+    return {value.key: its if value.scale == 1 else its * value.scale for value, its in read}
 
 
-def _columns(values: list[Value[Subject]], track: Subject, rows: Integers) -> dict[str, list[Any]]:
-    return {value.key: _plain(value.read(track)[rows], value.scale) for value in values}
-
-
-def _at_rows(topic: str, time: Floats, rows: Integers, columns: dict[str, list[Any]]) -> Iterator[_Fields]:
-    for when, *cells in zip(time[rows].tolist(), *columns.values(), strict=True):
-        yield topic, when, dict(zip(columns, cells, strict=True))
+def _points(topic: str, times: Floats, columns: dict[str, NDArray[Any]]) -> Iterator[Message]:
+    """What `_json` would give for each row, with far less work."""
+    numeric = [column.dtype.kind == "f" for column in columns.values()]
+    members = (f',"{key}":%{".4f" if its else "s"}' for key, its in zip(columns, numeric, strict=True))
+    cells = [
+        column.tolist() if its else map(_literal, column.tolist())
+        for column, its in zip(columns.values(), numeric, strict=True)
+    ]
+    text = "".join(map(f"{{{''.join(members)}}}\n".__mod__, zip(*cells, strict=True)))
+    lines = _UNKNOWN.sub("", text).replace("{,", "{").encode().splitlines()
+    return map(Message, repeat(topic), times.tolist(), lines)
 
 
 def _json(fields: dict[str, Any]) -> bytes:
