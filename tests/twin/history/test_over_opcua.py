@@ -1,6 +1,6 @@
 """A job's tolerance, a batch and a note, from an OPC UA client."""
 
-from tests.twin.opcua.test_server import Plant, call
+from tests.twin.opcua.plant import Plant, call
 from twin.examples import DEMO_PRESS
 from twin.gateway.opcua import serve
 from twin.gateway.users import Role, Users

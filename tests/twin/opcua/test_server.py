@@ -1,65 +1,27 @@
 """The server in this process, behind a twin in virtual time, with asyncua's client."""
 
-import asyncio
 import time
 from dataclasses import replace
 
 import pytest
 import pytest_asyncio
-from asyncua import Client, ua
+from asyncua import ua
 
 from drivers import now
+from tests.twin.opcua.plant import Plant, Watch, call, node
 from tests.twin.opcua.wire import event_filter
+from twin.core import Alarm, Condition, Kind
 from twin.examples import DEMO_PRESS
-from twin.gateway._hub import Hub
-from twin.gateway.link import Reply, Served, Setup
 from twin.gateway.opcua import serve
+from twin.gateway.opcua._conditions import Conditions
 from twin.gateway.opcua.stack import EventFilter, Stack
 from twin.gateway.users import Role, Users
-from twin.messages import CommandError
-from twin.settings import Site, parse_press
+from twin.settings import parse_press
 from twin.testing import Rig
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 Codes = ua.StatusCodes
 CAM = '[[cam]]\nname = "feed"\non = "0 deg"\noff = "90 deg"\n[identity]\nserial_number = "A-17"'
-
-
-class Plant:
-    """Values change only when the test says so, and do not go stale unless it says so."""
-
-    def __init__(self, rig, folder):
-        limits = {"port": 0, "max_sessions": 4, "max_subscriptions": 5, "max_items": 3, "max_queue": 200}
-        presses = (Served(rig.press, True, None), Served(replace(rig.press, name="other"), False, None))
-        self.rig, self.hub = rig, Hub(Setup(Site(data_dir=folder, opcua=limits), presses), self._request)
-        rig.twin.subscribe(self.hub.receive)
-
-    def _request(self, request):
-        async def answer():
-            try:
-                self.hub.receive(
-                    Reply(request.id, True, await self.rig.twin.command(request.command, request.user))
-                )
-            except CommandError as error:
-                self.hub.receive(Reply(request.id, False, str(error)))
-
-        self._answering = asyncio.create_task(answer())
-
-    def show_speeds(self, *rpms):
-        update = self.hub.presses["demo"].latest
-        for rpm in rpms:
-            shaft = replace(update.snapshot.shaft, speed=rpm / 30 * 3.141592653589793)
-            results = replace(update.results, strokes=[], events=[])
-            self.hub.receive(
-                replace(update, sent=now(), results=results, snapshot=replace(update.snapshot, shaft=shaft))
-            )
-
-    def client(self, user=None, password="a long secret"):
-        client = Client(self.url, timeout=30)
-        if user:
-            client.set_user(user)
-            client.set_password(password)
-        return client
 
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
@@ -79,41 +41,6 @@ async def client(plant):
     async with plant.client() as client:
         await plant.rig.run_for("0.02 s")
         yield client
-
-
-def node(client, name):
-    return client.get_node(f"ns=2;s={name}")
-
-
-class Watch:
-    """One monitored item, on a subscription that publishes only when asked."""
-
-    def __init__(self, client):
-        self.session, self.messages = client.uaclient, asyncio.Queue()
-
-    async def start(self, name, *, queue=100, interval=0, deadband=None, discard_oldest=True):
-        wanted = ua.CreateSubscriptionParameters(10, 10000, 3, 0, PublishingEnabled=False)
-        self.id = (await self.session.create_subscription(wanted, self.messages.put_nowait)).SubscriptionId
-        self.result = await self.add(
-            name, ua.MonitoringParameters(1, interval, deadband, queue, discard_oldest)
-        )
-        return self
-
-    async def add(self, name, parameters):
-        item = ua.MonitoredItemCreateRequest(
-            ua.ReadValueId(ua.NodeId(name, 2), 13), ua.MonitoringMode.Reporting, parameters
-        )
-        return (
-            await self.session.create_monitored_items(
-                ua.CreateMonitoredItemsParameters(self.id, ItemsToCreate=[item])
-            )
-        )[0]
-
-    async def collect(self):
-        await self.session.set_publishing_mode(ua.SetPublishingModeParameters(True, [self.id]))
-        while not (data := (await self.messages.get()).NotificationMessage.NotificationData):
-            pass
-        return [item.Value for item in data[0].MonitoredItems]
 
 
 def numbers(values):
@@ -277,6 +204,44 @@ async def test_a_silent_monitor_turns_every_value_bad_until_it_returns(plant, cl
     assert await good() == {True}
 
 
+async def test_conditions_come_back_from_a_silence_without_being_written_anew(plant, client, monkeypatch):
+    """That takes so long that with many presses the next update came late too, and so on for good."""
+    monkeypatch.setattr(Conditions, "_write", lambda *_: pytest.fail("written anew"))
+    active = node(client, "demo.Alarms.Slide1Deviation.ActiveState.Id")
+    plant.hub.receive(replace(plant.hub.presses["demo"].latest, sent=now() - 5))
+    with pytest.raises(ua.uaerrors.BadNoCommunication):
+        await active.read_value()
+    plant.show_speeds(0)
+    assert await active.read_value() is False
+
+
+async def test_an_alarm_that_came_with_a_late_update_is_active_after_the_silence(plant, client):
+    update, active = plant.hub.presses["demo"].latest, node(client, "demo.Alarms.Overload.ActiveState.Id")
+    alarm = Alarm(99, Condition(Kind.OVERLOAD), update.snapshot.time, "held up")
+    alarmed = replace(update, snapshot=replace(update.snapshot, alarms=(alarm,)))
+    plant.hub.receive(replace(alarmed, sent=now() - 5))
+    with pytest.raises(ua.uaerrors.BadNoCommunication):
+        await active.read_value()
+    plant.hub.receive(replace(alarmed, sent=now()))
+    assert await active.read_value() is True
+    plant.hub.receive(replace(update, sent=now()))
+    assert await active.read_value() is False
+
+
+async def test_forming_positions_are_the_heights_that_the_sensor_reads(plant, client):
+    def position(name):
+        return f"demo.Monitoring.Slide4.FormingPositions.{name}.AnalogSignal"
+
+    press, watch = plant.rig.press, await Watch(client).start(position("TDC"))
+    plant.rig.inject("gain", slide=4, size="0.1 %")
+    await plant.rig.run_for("1 s")
+    plant.rig.clear_faults()
+    heights = [await node(client, position(name)).read_value() for name in ("BDC", "Touch", "TDC")]
+    assert heights == pytest.approx([0, 1001 * press.forming_stroke, 1001 * press.law.rest], abs=0.015)
+    notified = [value.Value.Value for value in await watch.collect()]
+    assert (notified[0], notified[-1]) == (pytest.approx(1000 * press.law.rest, abs=0.015), heights[-1])
+
+
 async def test_what_a_stroke_left_is_back_after_a_silence_without_another_stroke(plant, client):
     names = ["Slide1.LastStroke.DeadCentre", "Slide1.Trace", "Identification.SerialNumber"]
     names += [
@@ -335,10 +300,6 @@ async def test_events_reach_the_server_object_by_subtype_and_only_their_own_pres
     await until(lambda: len(heard[client.nodes.server]) >= 2)
     assert ["slide 4 sensor" in event.Message.Text for event in heard[client.nodes.server]] == [True, True]
     assert heard[node(client, "other")] == []
-
-
-async def call(client, name, *arguments):
-    return await node(client, "demo").call_method(node(client, f"demo.{name}"), *arguments)
 
 
 async def test_an_operator_can_call_each_method(plant):

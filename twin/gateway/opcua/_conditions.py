@@ -42,8 +42,7 @@ class Conditions:
         self._tags = {condition: self._instantiate(condition) for condition in conditions_of(press)}
         self._current = False
 
-    def show(self, update: Update, *, fresh: bool) -> None:
-        """Only a `fresh` one makes the conditions Good again. That is slow, and would keep the next late."""
+    def show(self, update: Update) -> None:
         if update.snapshot.tolerance > 0 and update.snapshot.tolerance != self._tolerance:  # the job's own
             self._tolerance, self._current = update.snapshot.tolerance, False
         for event in update.results.events:
@@ -56,14 +55,11 @@ class Conditions:
             alarm = listed.get(condition) or replace(self._shown[condition], active=False, acknowledged=True)
             if alarm != self._shown.get(condition):
                 self._change(alarm, alarm.time + update.wall_offset if alarm.active else now)
-        if fresh and not self._current:
+        if not self._current:
             self._current = True
             for condition in self._tags:
                 retained = self._stack.retained.get(self._node(condition))
                 self._write(condition, retained or self.event(_normal(condition), now), now)
-
-    def go_stale(self) -> None:
-        self._current = False
 
     def event(self, alarm: Alarm, time: float, user: str = "", comment: str = "") -> Event:
         condition, source = alarm.condition, self._source(alarm.condition)

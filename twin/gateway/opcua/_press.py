@@ -55,7 +55,7 @@ class PressNodes:
         if update is not None:
             # Samples, strokes and alarms carry their own times, and hold even when they come late.
             self._streams.show(update)
-            self._conditions.show(update, fresh=fresh)
+            self._conditions.show(update)
             for stroke in update.results.strokes:
                 when = to_millisecond(stroke.time + update.wall_offset)
                 self._strokes.show(stroke, when)
@@ -67,7 +67,6 @@ class PressNodes:
             self._machine.show(update.snapshot, update.snapshot.time + update.wall_offset)
             self._end_silence()
             return
-        self._conditions.go_stale()
         for tag in self._tags:
             tag.refresh()
             if tag.status != _SILENT:
@@ -75,7 +74,7 @@ class PressNodes:
                 tag.set(None, since, _SILENT)
 
     def _end_silence(self) -> None:
-        """What only a stroke changes is as it was, unless there has been one."""
+        """What only a stroke or an alarm changes is as it was, unless there has been one."""
         for tag, (since, before) in self._silenced.items():
             if (tag.time, tag.status) == (since, _SILENT):
                 tag.set(*before)
