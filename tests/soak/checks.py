@@ -107,16 +107,22 @@ def faults_found(timeline):
     )
 
 
+def _while_healthy(timeline, times):
+    """Those with no fault in the stroke before or after them."""
+    made = [stroke.time for stroke in timeline.made]
+    beside = (timeline.made[max(after - 1, 0) : after + 1] for after in (bisect_left(made, t) for t in times))
+    return [time for time, its in zip(times, beside, strict=True) if not any(s.faults for s in its)]
+
+
 def false_alarms(timeline):
-    """An alarm is true if the stroke before or after it had a fault."""
-    times = [stroke.time for stroke in timeline.made]
-
-    def true(alarm):
-        after = bisect_left(times, alarm.start)
-        return any(stroke.faults for stroke in timeline.made[max(after - 1, 0) : after + 1])
-
-    false = [alarm.start for alarm in _raised(timeline, *OF_THE_PRESS) if not true(alarm)]
+    false = _while_healthy(timeline, [alarm.start for alarm in _raised(timeline, *OF_THE_PRESS)])
     return not false, f"{len(false)} deviation, force or tonnage alarms on a healthy press{_times(false)}"
+
+
+def false_stops(timeline):
+    """A stop request does not wait for its alarm, so it can be false without one."""
+    false = _while_healthy(timeline, timeline.stops)
+    return not false, f"{len(false)} of {len(timeline.stops)} stops were of a healthy press{_times(false)}"
 
 
 def faulty_strokes(timeline):
@@ -154,6 +160,7 @@ CHECKS = (
     faults_found,
     faulty_strokes,
     false_alarms,
+    false_stops,
     strokes_judged,
     blind_stretches,
     devices_lost,

@@ -49,6 +49,7 @@ def also(*alarms, **changes):
         (shift(uncounted=range(300, 336), silences=[Span(150, 168)]), "strokes_judged"),
         (shift(alarms=[LOST]), "faults_found"),
         (shift(stops=[]), "faults_found"),
+        (shift(stops=[100.3, 101.2]), "false_stops"),
         (shift(counted=[each._replace(verdict="good") for each in COUNTED]), "faulty_strokes"),
         (also(Alarm(3, "deviation", 101.2)), "false_alarms"),
         (shift(counted=COUNTED[:9] + COUNTED[10:]), "stroke_numbers"),
