@@ -1,6 +1,6 @@
 """Presses drawn at random with one thing wrong, calibrated, and compared with the simulator's truth.
 
-`python -m tests.twin.calibration_cases RUNS` prints the figures of docs/commissioning.md.
+`python -m tests.twin.calibration_cases RUNS` prints the figures of docs/detection.md.
 """
 
 import sys
