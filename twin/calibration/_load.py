@@ -18,7 +18,7 @@ _AS_GOOD = 0.01  # of the travel: zeros that leave the load this much higher are
 # that, so placed at dead centre it would seem to begin far too low.
 _OF_THE_FORMING_STROKE, _OF_THE_TRAVEL = 0.45, 0.012
 SIGMA_BY_PEAK, SIGMA_BY_TOUCH, SIGMA_BY_END = radians(1), radians(5), radians(20)
-"""See docs/commissioning.md for the errors that were measured."""
+"""See docs/detection.md for the errors that were measured."""
 
 
 @dataclass(frozen=True)

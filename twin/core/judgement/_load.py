@@ -221,12 +221,12 @@ class LoadWatch:
         if cause is None:
             self._usual_shift += moved / 16 if math.isfinite(moved) else 0.0
             return outcome
-        clear = abs(moved) > max(cause.effect / 3, measures.uncertainty / 4)
-        return (
-            outcome
-            if clear or self._of_load or cause.name in OF_ONE_STROKE[:2]
-            else outcome._replace(cause=None)
-        )
+        if cause.name in OF_ONE_STROKE[:2]:  # so grave that it stands unless the dead centre rules it out
+            due = cause.effect * meter.share_at_dead_centre
+            holds = not (abs(moved) < due / 3 and due - abs(moved) > measures.uncertainty)
+        else:
+            holds = abs(moved) > max(cause.effect / 3, measures.uncertainty / 4)
+        return outcome if holds or self._of_load else outcome._replace(cause=None)
 
     def _follows_the_machine(self) -> bool:
         """A slide that goes deeper or less deep changes its load too. That is no second fault."""

@@ -73,6 +73,7 @@ class Meter:
             self._bend = self._in_contact * taught.force.clip(0.0) * taught.compliance
         self.deflection = float(self._bend.max()) or _USUAL_GIVE
         """What the load does to the slide's height."""
+        self.share_at_dead_centre = float(self._bend[middle]) / self.deflection
         if taught.residual.size:
             self._prepare_level()
 
