@@ -154,6 +154,30 @@ def test_a_jump_of_20_microns_is_found_during_a_warm_up_of_60(jobs, setting, lev
     assert results.strokes[-1].stiffness == pytest.approx(7e8, rel=0.02)
 
 
+@pytest.mark.parametrize("fault", [(1.36,), (1.2, 1.2), (1.17,) * 4, (0.64,), (0.83,) * 8])
+def test_a_fault_that_has_passed_is_not_held_against_the_next_strokes(jobs, fault):
+    """Their blanks differ a little the same way, so that the mean of them all is far off."""
+
+    def judged(after):
+        loads = 300 * KN * np.array([1.0] * 10 + [*fault] + [1 + np.copysign(after, fault[0] - 1)] * 10)
+        return verdicts(analyse(TWO, samples(loads), baseline=jobs["two"])[1])[10:]
+
+    assert judged(0.045) == "b" * len(fault) + "g" * 10
+    assert judged(0.1).endswith("b" * 6)
+
+
+def test_the_scatter_at_an_untaught_speed_is_learnt_before_a_jump_is_believed(jobs):
+    def jumps(microns):
+        blocks = samples(blanks(len(microns), 6), BOTH, levels=np.array(microns) * 1e-6)
+        faster = [replace(block, time=block.time / 1.25) for block in blocks]
+        results = analyse(BOTH, faster, baseline=jobs["both"])[1]
+        assert verdicts(results) == "g" * len(microns)
+        return [alarm.kind for alarm in raised(results)]
+
+    assert jumps([5, 8, 1, -2, -3, -25, -11, -5, -17, -19, -3, -18]) == []
+    assert jumps([0] * 6 + [-20] * 6) == [Kind.JUMP]
+
+
 def test_a_teach_in_leaves_an_empty_stroke_out_and_refuses_a_new_coil():
     taught = teach(TWO, blanks(50, 1) * (np.arange(50) != 20))
     assert (taught.objection, taught.notes) == ("", ("Strokes left out as unlike the others: 1.",))

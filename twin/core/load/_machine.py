@@ -14,6 +14,7 @@ from twin.core.load._steps import JUMP_SIGMAS, MOST_AFTER, Step, StrokeLevel, su
 _LEAST_JUMP, _LEAST_UNSEEN_STEP = 9e-6, 20e-6  # metres; the second came with a start or a change of speed
 _PAUSE, _LONG_PAUSE = 2.0, 60.0  # seconds of standstill after which a press has cooled, and warms up anew
 _SETTLED = 8  # strokes after which a step's size stands
+_SCATTER_OVER, _FAR_FROM_TAUGHT = 16, 0.03  # strokes, and a share of the speed
 _WARM_UP_TIME, _MOST_WARM_UP = 4 * 3600.0, 0.15e-3  # seconds after a start, and metres
 _LEAST_GIVE = 0.1  # of the taught deflection; a smaller change of stiffness is not named
 _GIVE_BY_SPEED = 0.8  # a bounce that lasts into the load looks like give
@@ -66,10 +67,7 @@ class MachineTrend:
             self.level = self.warm_up = figures.level
         self.strokes, self._time = self.strokes + 1, time
         entry = StrokeLevel(self.strokes, speed, figures.level, figures.opening)
-        # The scatter may be larger at a speed that was not taught.
-        if self._entries and (last := self._entries[-1]).at_the_speed_of(entry):
-            most = 9 * max(self._variance, meter.scatter.level**2, (self._least_jump / 6) ** 2)
-            self._variance += (min((entry.level - last.level) ** 2 / 2, most) - self._variance) / 16
+        self._follow_scatter(entry, meter)
         self._entries.append(entry)
         softer = self._follow_give(figures.give, meter, abs(speed / meter.taught.speed - 1))
         sigma = max(meter.scatter.level, math.sqrt(self._variance), least_sigma)
@@ -107,6 +105,16 @@ class MachineTrend:
             sigmas = abs(self.gives) / max(meter.scatter.give, 1e-6)
             found.append(Cause(causes.DEFLECTION, self.gives, abs(self.gives), sigmas))
         return found
+
+    def _follow_scatter(self, entry: StrokeLevel, meter: Meter) -> None:
+        """It may be larger at a speed that was not taught, and there the first strokes must show that."""
+        if not self._entries or not (last := self._entries[-1]).at_the_speed_of(entry):
+            return
+        most = 9 * max(self._variance, meter.scatter.level**2, (self._least_jump / 6) ** 2)
+        change, strokes = min((entry.level - last.level) ** 2 / 2, most) - self._variance, _SCATTER_OVER
+        if change > 0 and abs(entry.speed / meter.taught.speed - 1) > _FAR_FROM_TAUGHT:
+            strokes = min(strokes, 1 + sum(one.at_the_speed_of(entry) for one in self._entries))
+        self._variance += change / strokes
 
     def _follow_level(self, entry: StrokeLevel, sigma: float, meter: Meter) -> Jump | None:
         gate = max(_LEAST_UNSEEN_STEP, self._negligible, JUMP_SIGMAS * sigma)

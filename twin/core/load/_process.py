@@ -112,8 +112,12 @@ class ProcessTrend:
         """Whether the last strokes are all off the same way, and far enough on the whole."""
         # Once it is off, it must come well back, or it would be followed a stroke at a time.
         hysteresis = 0.6 if self._in_a_row > _FEW else 1.0
+        limits = self._limits(meter, self.followed[-1])
         for index in (0, 2):
             values = [shares[index] - self.followed[index] for shares in self._recent]
+            # A fault that has passed, or a stroke at another speed, must not make up the mean of the others.
+            limit, now = limits[index], values[-1]
+            values = [one for one in values if abs(one) <= limit or abs(one - now) <= limit / 2]
             for strokes, sigmas, share in _LASTING:
                 last = values[-strokes:]
                 mean = sum(last) / strokes
