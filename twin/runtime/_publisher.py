@@ -13,6 +13,7 @@ from twin.store import Holdback
 from twin.supervisor import Supervisor
 
 _UNATTENDED_PERIOD = 0.125  # seconds; faster than the terminal is drawn
+_HELD_UP = 0.05  # seconds; describing a press takes far less
 
 
 class Publisher:
@@ -58,10 +59,10 @@ class Publisher:
         first_sample: dict[int, int] = {channel: self._sample_counts[channel] for channel in self._channels}
         self._sample_counts.update(results.sample_counts())
         self.sequence += 1
-        others = self._describe()  # before the update's time is taken
-        update = Update(
-            self._name, self.sequence, now(), results=results, first_sample=first_sample, **others
-        )
+        began, others = now(), self._describe()
+        # If the process stood still meanwhile, the values are as old as that, and must not pass for fresh.
+        sent = done if (done := now()) - began < _HELD_UP else began
+        update = Update(self._name, self.sequence, sent, results=results, first_sample=first_sample, **others)
         self.holdback.then(lambda: self._deliver(update))
 
     def _deliver(self, update: Update) -> None:
