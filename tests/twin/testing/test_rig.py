@@ -69,4 +69,5 @@ async def test_an_alarm_stops_the_press_over_modbus():
         assert rig.machine.state().running
         rig.inject("dead-centre-shift", slide=1, size="3 mm")
         await rig.until(lambda: not rig.machine.state().running, within="30 s")
-        assert "deviation" in [alarm.kind for alarm in rig.alarms]
+        alarm = await rig.alarm("deviation", slide=1)  # the request does not wait for it
+        assert alarm.value == pytest.approx(3e-3, rel=0.1)
