@@ -1,8 +1,8 @@
 """The little that must be kept from every update, whether or not anyone is looking."""
 
-from collections import Counter, deque
+from collections import deque
 
-from twin.core import Change, Condition, Stroke
+from twin.core import Stroke
 from twin.gateway._hub import Hub, PressView
 from twin.messages import Update
 
@@ -16,7 +16,6 @@ class Recent:
             name: {slide: deque(maxlen=OVERLAID) for slide in range(1, view.press.law.slides + 1)}
             for name, view in hub.presses.items()
         }
-        self.raised: dict[str, Counter[Condition]] = {name: Counter() for name in hub.presses}
         hub.subscribe(self._keep)
 
     def _keep(self, _: PressView, update: Update | None) -> None:
@@ -24,6 +23,3 @@ class Recent:
             return
         for stroke in update.results.strokes:
             self.strokes[update.press][stroke.slide].append(stroke)
-        for event in update.results.events:
-            if event.change is Change.RAISED:
-                self.raised[update.press][event.alarm.condition] += 1
