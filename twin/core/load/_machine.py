@@ -8,13 +8,13 @@ from typing import NamedTuple
 from twin.core._taught_load import Figures
 from twin.core.load import _causes as causes
 from twin.core.load._causes import Cause
-from twin.core.load._meter import Meter
+from twin.core.load._meter import FAR_FROM_TAUGHT, Meter
 from twin.core.load._steps import JUMP_SIGMAS, MOST_AFTER, Step, StrokeLevel, sudden_step
 
 _LEAST_JUMP, _LEAST_UNSEEN_STEP = 9e-6, 20e-6  # metres; the second came with a start or a change of speed
 _PAUSE, _LONG_PAUSE = 2.0, 60.0  # seconds of standstill after which a press has cooled, and warms up anew
 _SETTLED = 8  # strokes after which a step's size stands
-_SCATTER_OVER, _FAR_FROM_TAUGHT = 16, 0.03  # strokes, and a share of the speed
+_SCATTER_OVER = 16  # strokes
 _WARM_UP_TIME, _MOST_WARM_UP = 4 * 3600.0, 0.15e-3  # seconds after a start, and metres
 _LEAST_GIVE = 0.1  # of the taught deflection; a smaller change of stiffness is not named
 _GIVE_BY_SPEED = 0.8  # a bounce that lasts into the load looks like give
@@ -67,9 +67,10 @@ class MachineTrend:
             self.level = self.warm_up = figures.level
         self.strokes, self._time = self.strokes + 1, time
         entry = StrokeLevel(self.strokes, speed, figures.level, figures.opening)
-        self._follow_scatter(entry, meter)
+        off_speed = abs(speed / meter.taught.speed - 1)
+        self._follow_scatter(entry, meter, off_speed)
         self._entries.append(entry)
-        softer = self._follow_give(figures.give, meter, abs(speed / meter.taught.speed - 1))
+        softer = self._follow_give(figures.give, meter, off_speed)
         sigma = max(meter.scatter.level, math.sqrt(self._variance), least_sigma)
         moved = self._follow_level(entry, sigma, meter)
         return moved if moved and moved.new else softer or moved
@@ -106,13 +107,13 @@ class MachineTrend:
             found.append(Cause(causes.DEFLECTION, self.gives, abs(self.gives), sigmas))
         return found
 
-    def _follow_scatter(self, entry: StrokeLevel, meter: Meter) -> None:
+    def _follow_scatter(self, entry: StrokeLevel, meter: Meter, off_speed: float) -> None:
         """It may be larger at a speed that was not taught, and there the first strokes must show that."""
         if not self._entries or not (last := self._entries[-1]).at_the_speed_of(entry):
             return
         most = 9 * max(self._variance, meter.scatter.level**2, (self._least_jump / 6) ** 2)
         change, strokes = min((entry.level - last.level) ** 2 / 2, most) - self._variance, _SCATTER_OVER
-        if change > 0 and abs(entry.speed / meter.taught.speed - 1) > _FAR_FROM_TAUGHT:
+        if change > 0 and off_speed > FAR_FROM_TAUGHT:
             strokes = min(strokes, 1 + sum(one.at_the_speed_of(entry) for one in self._entries))
         self._variance += change / strokes
 

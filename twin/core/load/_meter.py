@@ -22,7 +22,7 @@ _SETTLED, _NEAR = 0.6, 10e-6  # so many of the unloaded bins must lie within so 
 _PULLED = 0.02  # of the peak; a reverse force that is no error of the gauges' zero
 _PLAIN_PLAY = 0.4e-3  # metres of room to rebound; less is hard to tell from the frame's own ringing
 _FEWEST_STILL, _WEIGHT_OF_A_CUT = 6, 0.02  # bins; and enough weight to size the load, not to move the level
-_SAME_PACE = 0.03
+FAR_FROM_TAUGHT = 0.03  # a share of the taught speed
 _OUTLIER = 3.0  # scatters at which a bin counts half, so that a rebound cannot move the level
 
 
@@ -94,7 +94,7 @@ class Meter:
             (level, bend, _, timing), settled = self._fit_level(change, weights)
             give = bend * self.deflection if weighed else nan
             # At another speed the unloaded slide may not lie where it did. Then only the load pins it down.
-            elsewhere = taught.rings and abs(pace - 1) > _SAME_PACE
+            elsewhere = taught.rings and abs(pace - 1) > FAR_FROM_TAUGHT
             if settled < (_SETTLED if elsewhere else _SETTLED / 3 * taught.rings):
                 pinned = weighed and (elsewhere or abs(timing) < _TIMING_SIGMA)
                 level, give, timing = float(change @ self._top) if pinned else nan, nan, 0.0
