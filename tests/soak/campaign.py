@@ -55,6 +55,7 @@ class Campaign(Shop):
         self._seconds, self._every, self._steps = seconds, every, steps
         self.good_reads = self.bad_reads = 0
         self.oldest_good, self.usage, self.done = 0.0, [], Counter()
+        self._oldest_read = 0.0
         self.client, self.network, self._decks = None, Network(self), {}
 
     async def conduct(self):
@@ -159,7 +160,8 @@ class Campaign(Shop):
                         ages = [
                             asked - v.SourceTimestamp.timestamp() for v in values if v.StatusCode.is_good()
                         ]
-                        self.oldest_good = max([self.oldest_good, *ages])
+                        if ages and max(ages) > self.oldest_good:
+                            self.oldest_good, self._oldest_read = max(ages), asked
                         self.good_reads += len(ages)
                         self.bad_reads += len(values) - len(ages)
                         await asyncio.sleep(0.1)
@@ -259,9 +261,11 @@ class Campaign(Shop):
     def _freshness(self):
         reads = f"{self.good_reads} Good and {self.bad_reads} Bad reads"
         outages = {"unplug", "stall_twin"} & set(self.done)
+        steps = [step for step in self.timeline.steps if step.start <= self._oldest_read]
+        when = f", {self._oldest_read - steps[-1].start:.1f} s after {steps[-1].what} began" if steps else ""
         yield (
             bool(self.bad_reads or not outages) and 0 < self.oldest_good < OLDEST_GOOD,
-            f"{reads}, the oldest Good {self.oldest_good:.2f} s",
+            f"{reads}, the oldest Good {self.oldest_good:.2f} s{when}",
         )
 
     def _leaks(self):
