@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -40,16 +41,16 @@ class Hub:
         self.link = LinkHealth()
         self.listening: dict[str, str] = {}
         """The URL of each server that is up, under "opcua" or "http"."""
-        self.audiences: list[Callable[[], int]] = []
-        """Each server adds a function that counts its clients who follow the updates."""
+        self.audiences: list[Callable[[], float]] = []
+        """Each server adds a function that gives the seconds that its clients can wait for an update."""
         self._send = send
         self._listeners: list[Listener] = []
         self._waiting: dict[int, asyncio.Future[Reply]] = {}
         self._ids = itertools.count()
 
     @property
-    def attended(self) -> bool:
-        return any(count() for count in self.audiences)
+    def patience(self) -> float:
+        return min((patience() for patience in self.audiences), default=math.inf)
 
     def subscribe(self, listener: Listener) -> None:
         """Call `listener` with every update, and with None when a press goes stale. It must not block.

@@ -97,7 +97,7 @@ class Relay:
             return
         try:
             if isinstance(done, Update):
-                self._pipes.send(Taken(done.press, self._hub.attended))
+                self._pipes.send(Taken(done.press, self._hub.patience))
             message = self._pipes.frames.take()
             if isinstance(message, Shutdown) or (message is None and self._monitor_gone):
                 self._ended.set_result(_LINGER if message is None else 0.1)

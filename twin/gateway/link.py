@@ -73,8 +73,8 @@ class Taken:
     """The servers have dealt with an update of this press, and there is room for another."""
 
     press: str
-    attended: bool = True
-    """Whether any OPC UA client is connected, or any page open."""
+    patience: float = 0.0
+    """The seconds between two updates that no client would notice."""
 
 
 @dataclass(frozen=True)

@@ -111,8 +111,8 @@ class Gateway:
                 if not data:
                     return ""
             match message:
-                case Taken(press, attended):
-                    self._twins[press].attended = attended
+                case Taken(press, patience):
+                    self._twins[press].pace(patience)
                     self._outboxes[press].taken()
                     self._flush(press)
                 case Failed(worker, cause):

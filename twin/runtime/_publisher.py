@@ -12,12 +12,12 @@ from twin.settings import Press
 from twin.store import Holdback
 from twin.supervisor import Supervisor
 
-_UNATTENDED_PERIOD = 0.125  # seconds; faster than the terminal is drawn
+_LONGEST_PAUSE = 0.125  # seconds; faster than the terminal is drawn
 _HELD_UP = 0.05  # seconds; describing a press takes far less
 
 
 class Publisher:
-    """`describe` gives an update's other fields. A `thrifty` one makes fewer updates while not `attended`."""
+    """`describe` gives an update's other fields. A `thrifty` one makes no more than clients notice."""
 
     def __init__(
         self,
@@ -29,18 +29,19 @@ class Publisher:
         thrifty: bool,
     ) -> None:
         self._name, self._supervisor, self._describe, self._period = press.name, supervisor, describe, period
-        self._unattended_period = min(_UNATTENDED_PERIOD, press.monitor.stale_after / 4) * thrifty
+        self._longest_pause = min(_LONGEST_PAUSE, press.monitor.stale_after / 4) * thrifty
         self._channels = [channel for channel in press.channels if channel.gauge in (None, 1)]
         self._sample_counts: Counter[Channel] = Counter()
         self._waiting: list[Results] = []
         self._published_at = -math.inf
         self.listeners: list[Callable[[Update], None]] = []
-        self.holdback, self.attended, self.sequence = Holdback(), True, 0
+        self.holdback, self.sequence = Holdback(), 0
+        self.pause = 0.0
+        """The least time between two updates, if that is longer than the site's period."""
 
-    @property
-    def pause(self) -> float:
-        """The least time between two updates, beyond the site's rate."""
-        return 0.0 if self.attended else self._unattended_period
+    def pace(self, patience: float) -> None:
+        pause = min(patience, self._longest_pause)
+        self.pause = pause if pause > self._period else 0.0
 
     def add(self, results: Results) -> None:
         self._waiting.append(results)

@@ -55,7 +55,7 @@ class Twin:
     Without a `site` nothing is stored. With one, the last run's counters, alarms and job are taken up,
     unless `state`, `baseline` or `job` (empty for none) say otherwise.
     With `teach` it starts in set-up mode, and leaves that once the job is taught.
-    A `thrifty` twin makes fewer updates while it is not `attended`. No stop request waits for that.
+    A `thrifty` twin makes fewer updates where its `pace` allows. No stop request waits for that.
     """
 
     def __init__(
@@ -100,14 +100,9 @@ class Twin:
         teaching = self._operator.teaching
         return snapshot if teaching is None else replace(snapshot, teaching=teaching)
 
-    @property
-    def attended(self) -> bool:
-        """Whether a client follows the updates. The gateway says so."""
-        return self._publisher.attended
-
-    @attended.setter
-    def attended(self, attended: bool) -> None:
-        self._publisher.attended = attended
+    def pace(self, patience: float) -> None:
+        """The gateway says how many seconds between two updates no client would notice."""
+        self._publisher.pace(patience)
 
     def subscribe(self, listener: Callable[[Update], None]) -> None:
         """Call `listener` with every update. It runs between batches, so it must not block."""

@@ -1,6 +1,7 @@
 """The link to the gateway: a slow one stays current, and one that fails is an alarm."""
 
 import asyncio
+import math
 import os
 import signal
 import sys
@@ -113,17 +114,18 @@ async def test_a_failing_task_in_the_gateway_is_named_and_the_gateway_restarts(d
     assert list(failures) == ["the gateway's relay of updates", "the gateway"]
 
 
-async def test_the_twin_learns_whether_a_client_or_a_page_follows_it(demo, tmp_path, until):
+async def test_the_twin_learns_whether_a_client_or_a_page_follows_it(demo, tmp_path, until, monkeypatch):
     site = load_site(data_dir=tmp_path, opcua_port=0, http_port=0)
     twin, listening = Twin(demo, simulated_source(demo), thrifty=True), asyncio.Event()
-    gateway = Gateway([twin], site, listening, Supervisor())
+    gateway, patience = Gateway([twin], site, listening, Supervisor()), [None]
+    monkeypatch.setattr(twin, "pace", patience.append)
     tasks = [asyncio.create_task(job) for job in (twin.run(), gateway.run())]
     await listening.wait()
     async with aiohttp.ClientSession() as http:
         for client in (Client(gateway.urls["opcua"], 30), http.ws_connect(f"{gateway.urls['http']}api/live")):
-            await until(lambda: not twin.attended)
+            await until(lambda: patience[-1] == math.inf)
             async with client:
-                await until(lambda: twin.attended)
+                await until(lambda: patience[-1] == 0)
     for task in tasks:
         task.cancel()
     await asyncio.wait(tasks)
@@ -134,7 +136,7 @@ import sys, time
 if "twin.gateway" in sys.orig_argv:
     from twin.gateway._hub import Hub
     receive = Hub.receive
-    Hub.attended = True  # or the updates would be slower still
+    Hub.patience = 0.0  # or the updates would be slower still
     Hub.receive = lambda hub, message: time.sleep(0.1) or receive(hub, message)
 """
 

@@ -217,14 +217,16 @@ async def test_a_captured_stroke_that_a_gap_cut_short_gives_way_to_a_whole_one(d
     assert await captured(2.5, "replaced") == pytest.approx((time + 0.25, reach), rel=0, abs=0.02)
 
 
-@pytest.mark.parametrize(("thrifty", "attended", "updates"), [(0, 0, 25), (1, 1, 25), (1, 0, 8)])
-async def test_a_thrifty_twin_makes_fewer_updates_only_while_nobody_follows_them(
-    demo, tmp_path, monkeypatch, thrifty, attended, updates
+@pytest.mark.parametrize(
+    ("thrifty", "patience", "updates"), [(0, 9, 25), (1, 0, 25), (1, 0.03, 25), (1, 0.1, 10), (1, 9, 8)]
+)
+async def test_a_thrifty_twin_makes_fewer_updates_only_as_far_as_its_clients_can_wait(
+    demo, tmp_path, monkeypatch, thrifty, patience, updates
 ):
     played, sent = source(4), []
     monkeypatch.setattr("twin.runtime._twin.now", lambda: played.time)
     twin = Twin(demo, played, site=site_at(tmp_path), thrifty=thrifty)
-    twin.attended = attended
+    twin.pace(patience)
     twin.subscribe(sent.append)
     await twin.run()
     assert len(sent) == pytest.approx(4 * updates, abs=4)

@@ -89,7 +89,7 @@ async def serve(hub: Hub) -> AsyncIterator[str]:
         if view.latest is not None:
             presses[name].show(view.latest, fresh=view.fresh)
     _show_to_administrators(hub.access, stack, admission)
-    hub.audiences.append(lambda: len(stack.channels.all) + len(stack.subscriptions.all))
+    hub.audiences.append(stack.patience)
     warnings = asyncio.create_task(admission.keep_warning())
     try:
         yield f"opc.tcp://{host}:{port}"

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -41,7 +42,7 @@ class Stream:
     def __init__(self, hub: Hub, recent: Recent, metrics: Metrics, sessions: Sessions) -> None:
         self._hub, self._recent, self._metrics, self._sessions = hub, recent, metrics, sessions
         self._following: list[web.Request] = []
-        hub.audiences.append(lambda: len(self._following))
+        hub.audiences.append(lambda: 0.0 if self._following else math.inf)
 
     async def follow(self, request: web.Request) -> web.StreamResponse:
         self._sessions.require_viewer(request)

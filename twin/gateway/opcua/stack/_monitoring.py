@@ -78,6 +78,7 @@ class Monitoring:
             result.StatusCode, result.FilterResult = ua.StatusCode(refused.code), refused.result
             return False
         item.timestamps = timestamps_of(item.attribute, stamps)
+        subscription.reconsider()
         result.RevisedSamplingInterval, result.RevisedQueueSize = item.interval, item.size
         return True
 

@@ -1,6 +1,7 @@
 """The server's parts, put together."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -78,6 +79,13 @@ class Stack:
         for tag in self.space.server_tags.values():
             if tag.watchers:
                 tag.refresh()
+
+    def patience(self) -> float:
+        """The seconds between two updates at which every client still finds a new value each time."""
+        if any(session.polls for session in self.sessions.activated):
+            return 0.0
+        finest = min((each.finest for each in self.subscriptions.all.values()), default=math.inf)
+        return finest / 1000 / 2
 
     @property
     def wants_events(self) -> bool:

@@ -15,7 +15,7 @@ from twin.gateway.opcua.stack._channels import Channel
 from twin.gateway.opcua.stack._history import OpenHistory, read_history
 from twin.gateway.opcua.stack._methods import MOST_CALLS, Methods
 from twin.gateway.opcua.stack._monitoring import Monitoring, set_triggering
-from twin.gateway.opcua.stack._requests import Codes, Request, each, operations, refuse, statuses
+from twin.gateway.opcua.stack._requests import Clock, Codes, Request, each, operations, refuse, statuses
 from twin.gateway.opcua.stack._sessions import Session, Sessions
 from twin.gateway.opcua.stack._space import Space
 from twin.gateway.opcua.stack._subscriptions import Subscriptions
@@ -198,6 +198,8 @@ class Services:
         )
 
     async def _read(self, asked: _Asked) -> None:
+        if any(item.NodeId in self._space.tags for item in asked.wanted.NodesToRead or ()):
+            asked.session.polled = Clock.now()
         results = await _attributes.read(self._space, asked.wanted, asked.session.operator)
         asked.request.answer(ua.ReadResponse(), results)
 

@@ -1,6 +1,7 @@
 """Sessions, after OPC 10000-4. asyncua keeps one for each connection, and ignores a request's token."""
 
 import asyncio
+import math
 import secrets
 import uuid
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ _MOST_UNACTIVATED = 256  # as many as there may be connections without a session
 _FOR_OPERATORS = 4  # sessions beyond the cap
 # Seconds of silence after which a full server may give a session's place away. Clients check theirs sooner.
 _SILENT, _SILENT_FOR_AN_OPERATOR = 10.0, 2.0
+_POLLING = 60.0  # seconds after a Read in which another is expected
 _NONCE_BYTES = 32
 _FULL_FOR = 30.0  # seconds after a refusal for want of room in which the server calls itself full
 
@@ -65,6 +67,8 @@ class Session:
         self.caller: Caller | None = None
         """None until it is activated."""
         self.operator = self.ended = False
+        self.polled = -math.inf
+        """When it last read one of the presses' variables."""
         self.publisher = Publisher(lambda: self.channel.writable, most_bytes)
         self.browsing: Continuations[Any] = Continuations()
         self.history: Continuations[Any] = Continuations()
@@ -86,6 +90,11 @@ class Session:
         """A client whose Publish request is still waiting has no cause to speak."""
         silent = Clock.now() - self.heard > _SILENT and not self.publisher.has_requests
         return silent or self.channel.closed
+
+    @property
+    def polls(self) -> bool:
+        """Whether it may ask for the latest values at any moment."""
+        return not self.publisher.subscriptions or Clock.now() - self.polled < _POLLING
 
     def describe(self, name: str | None = None) -> str:
         name = name if name is not None else self.caller.name if self.caller else ""

@@ -46,6 +46,7 @@ class Subscription:
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
         self._offered = False
+        self._finest: float | None = None
         session.publisher.subscriptions[number] = self
 
     @property
@@ -60,6 +61,18 @@ class Subscription:
     def available(self) -> list[int]:
         return list(self._kept)
 
+    @property
+    def finest(self) -> float:
+        """The least time between two values that its client can get, in ms."""
+        if self._finest is None:
+            queued = (item for item in self.items.values() if isinstance(item, DataItem) and item.size > 1)
+            self._finest = min([self.interval, *(item.interval for item in queued)])
+        return self._finest
+
+    def reconsider(self) -> None:
+        """Call when an item's interval or queue has changed."""
+        self._finest = None
+
     def configure(self, wanted: Any, result: Any) -> None:
         """A new interval counts from now, and begins with a message."""
         asked = wanted.RequestedPublishingInterval
@@ -73,6 +86,7 @@ class Subscription:
             max(lifetime, 3 * keep_alive),
         )
         self.interval: float = interval
+        self.reconsider()
         self.priority: int = wanted.Priority
         self._most_per_publish = wanted.MaxNotificationsPerPublish
         self._keep_alive = keep_alive * interval / 1000
@@ -102,6 +116,7 @@ class Subscription:
         (item := self.item(number)).set_mode(_DISABLED)
         item.unlink()
         del self.items[number]
+        self.reconsider()
         self.event_items.pop(number, None)
         self._waiting.pop(item, None)
 
