@@ -7,7 +7,7 @@ from tests.benchmarks.shifted import HEADINGS, PRESSES, detected
 from tests.twin.core import campaign, connections
 
 STROKES = 20_000  # in a run
-FIRST_SEED, SEEDS = 900_000, 10_000  # far from those that the monitor was developed on; set aside for a run
+FIRST_SEED, SEEDS = 1_000_000, 10_000  # far from those that the monitor was developed on; set aside for a run
 
 CONNECTIONS = {
     "Own devices, 2 kHz": (connections.direct, {"rate": 2000, "jitter": 1e-4}),

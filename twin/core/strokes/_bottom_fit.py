@@ -146,13 +146,16 @@ def _terms(
 ) -> tuple[float, float, float, float]:
     """A point's s′ and height by the law, its residual, and its weight."""
     point, angle = bottom.points[bottom.slide - 1, index], along(bottom, index)
-    position, slope, _ = law_at(geometry, angle - origin)
-    rise = position - geometry.dead_centre
+    position, slope, curvature = law_at(geometry, angle - origin)
+    rise, jitter = position - geometry.dead_centre, bottom.jitter
+    # The jitter of points that came with their angle says nothing of one whose reading was rejected.
+    if bottom.by_reading and point.estimate_sigma > jitter:
+        jitter, rounding = point.estimate_sigma, max(rounding, curvature * point.estimate_sigma**2)
     if bottom.with_baseline:
         position = law_at(geometry, angle)[0] + point.expected
     # Higher up, a load's share of the deviation is no longer in proportion to the height.
     by_load = bottom.limit * min(rise / bottom.load_depth, 1.0) ** 2
-    variance = bottom.noise**2 + (slope * bottom.jitter) ** 2 + 2 * rounding**2 + by_load**2
+    variance = bottom.noise**2 + (slope * jitter) ** 2 + 2 * rounding**2 + by_load**2
     return slope, rise, point.measured - position, 1 / variance
 
 

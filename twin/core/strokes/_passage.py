@@ -81,6 +81,8 @@ class CurvePoint(Row):
     measured: float
     expected: float
     after_flag: bool
+    estimate_sigma: float
+    """Of `offset`, where that is not the encoder's reading of the same scan; otherwise 0."""
 
 
 @step
@@ -151,5 +153,6 @@ def _keep_point(passage: Passage, points: Table[CurvePoint], slide: int, row: Co
         row.measured,
         row.expected,
     )
+    point.estimate_sigma = 0.0 if row.by_reading else math.hypot(row.angle_sigma, row.speed * row.time_sigma)
     point.after_flag, passage.interrupted = passage.interrupted, False
     passage.points += 1
