@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
+from drivers import now
 from twin.errors import InputError
 from twin.gateway import opcua
 from twin.gateway._hub import Hub
@@ -29,8 +30,9 @@ class _Formatter(logging.Formatter):
 async def _keep_watch(pipes: Pipes, hub: Hub) -> None:
     while True:
         pipes.send(Alive())
-        for _ in range(10):
-            await asyncio.sleep(0.1)
+        alive = now()
+        while now() - alive < 0.5:
+            await asyncio.sleep(hub.until_expiry())
             hub.expire()
         hub.access.audit.sum_up()
 

@@ -15,6 +15,7 @@ from twin.store import History
 
 SILENCE = 1.0
 """Seconds without an update after which a press's values are stale."""
+_WATCH_STALE = 0.1  # seconds
 
 
 @dataclass
@@ -93,6 +94,12 @@ class Hub:
             if view.fresh and view.latest and (monitor_gone or now() - view.latest.sent >= SILENCE):
                 view.fresh = False
                 self._tell(view, None)
+
+    def until_expiry(self) -> float:
+        """The seconds for which `expire` can have nothing to do, or nothing urgent."""
+        sent = [view.latest.sent for view in self.presses.values() if view.fresh and view.latest]
+        # A stale press may get an update at any moment, and that may be nearly too old already.
+        return min(sent) + SILENCE - now() if len(sent) == len(self.presses) else _WATCH_STALE
 
     def _tell(self, view: PressView, update: Update | None) -> None:
         for listener in self._listeners:

@@ -1,8 +1,10 @@
 """Which hosts are this computer itself."""
 
 import ipaddress
+from functools import lru_cache
 
 
+@lru_cache(maxsize=64)  # every request of an OPC UA client asks
 def is_loopback(host: str | None) -> bool:
     try:
         return host == "localhost" or ipaddress.ip_address(host or "").is_loopback

@@ -8,6 +8,7 @@ from asyncua import ua
 from drivers import now
 from tests.twin.opcua.plant import node
 from twin.core import Alarm, Condition, Kind
+from twin.gateway._hub import SILENCE
 from twin.gateway.opcua._conditions import Conditions
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -80,3 +81,15 @@ async def test_what_a_stroke_left_is_back_after_a_silence_without_another_stroke
     plant.show_speeds(0)
     assert await read() == before
     assert await client.get_node(ua.ObjectIds.Server_ServiceLevel).read_value() == 255
+
+
+async def test_the_watch_sleeps_until_the_first_press_would_go_stale(plant):
+    update = plant.hub.presses["demo"].latest
+    plant.hub.receive(replace(update, sent=now() + 50))
+    assert plant.hub.until_expiry() <= 0.1  # the other press has had no update
+    sent = now() + 20
+    plant.hub.receive(replace(update, press="other", sent=sent))
+    longest, wait = sent + SILENCE - now(), plant.hub.until_expiry()
+    assert sent + SILENCE - now() - 1e-6 <= wait <= longest + 1e-6
+    plant.hub.expire(monitor_gone=True)
+    assert plant.hub.until_expiry() <= 0.1
