@@ -6,7 +6,7 @@ from twin.compiled import Row, Table, kernel, step
 from twin.core._baseline import SCATTER_SIGMAS
 from twin.core._results import Status
 from twin.core._thresholds import CRAWL
-from twin.core.comparison._jitter import Jitter, follow_jitter, suspect_holding
+from twin.core.comparison._jitter import Jitter, follow_jitter, suspect_holding, untried_age
 from twin.core.comparison._pattern import Geometry, law_at, locate, place_among_bins
 from twin.core.comparison._taught import TaughtBin, just_as_taught, taught_at
 from twin.core.intake import LONGEST_SCAN
@@ -116,7 +116,7 @@ def compare(
             if row.stale:
                 row.alive = True
                 continue
-            newest, deviation = index, row.deviation
+            newest, deviation, interval = index, row.deviation, row.time - sensor.time
             if len(taught) and row.blow >= 0:
                 _allow_for_play(sensor, row, taught[row.blow, int(row.place)])
             if abs(deviation) > 2 * row.limit and _corrupt(
@@ -131,7 +131,7 @@ def compare(
             if row.status != _FLAGGED:
                 sensor.highest = max(sensor.highest, row.measured if row.blow < 0 else row.position)
             if row.status == _GOOD:
-                _allow_for_jitter(row, jitter, geometry)
+                _allow_for_jitter(row, jitter, geometry, interval if interval < LONGEST_SCAN else 0.0)
                 # Up to here, doubt about angle and time explains no more than twice the job's limit.
                 row.conclusive = row.limit <= 3 * row.job_limit or abs(row.deviation) > row.limit
         if newest >= 0:
@@ -252,7 +252,7 @@ def _above_its_range(sensor: Sensor, row: Compared, geometry: Geometry) -> bool:
 
 
 @step
-def _allow_for_jitter(row: Compared, jitter: Jitter, geometry: Geometry) -> None:
+def _allow_for_jitter(row: Compared, jitter: Jitter, geometry: Geometry, interval: float) -> None:
     # At pick-up and release the velocity jumps, and so does the deviation of a slide that is merely late.
     if geometry.rests and row.position > geometry.dead_centre + _CLEAR_OF_REST * geometry.travel:
         jitter.in_a_row = 0
@@ -260,8 +260,17 @@ def _allow_for_jitter(row: Compared, jitter: Jitter, geometry: Geometry) -> None
         follow_jitter(jitter, row.time, row.deviation, row.slope, row.speed, row.job_limit)
     row.jitter = jitter.sigma if jitter.triples else row.time_sigma
     sigma = jitter.sigma if row.by_reading or not jitter.held_for else max(jitter.sigma, jitter.age)
-    doubt = _ANGLE_SIGMAS * abs(row.speed) * sigma
+    if _widen(row, _ANGLE_SIGMAS * abs(row.speed) * sigma):
+        row.time_sigma = max(row.time_sigma, sigma)
+    if row.engaged:
+        _widen(row, abs(row.speed) * untried_age(jitter, interval, row.speed))
+
+
+@step
+def _widen(row: Compared, doubt: float) -> bool:
+    """Allow for that much doubt about the angle. Gives whether the limit had not done so already."""
     widening = (abs(row.slope) + abs(row.curvature) * doubt / 2) * doubt
-    if widening > row.widening:
-        row.limit += widening - row.widening
-        row.widening, row.time_sigma = widening, max(row.time_sigma, sigma)
+    if not widening > row.widening:
+        return False
+    row.limit, row.widening = row.limit + (widening - row.widening), widening
+    return True

@@ -12,6 +12,7 @@ _YOUTH = 24.0  # an estimate from n triples is multiplied by 1 + this/n², much 
 _NOISE = 0.2  # of the limit: so much zigzag is put down to the sensor's noise
 _HEAVIEST_TAILS = 4.0  # times normal kurtosis; beyond that the leaps are faults that begin or end
 _HELD_FOR = 100  # samples, by when the intake has seen the next repeat or there is none
+_UNTRIED, _OLDEST_UNTRIED = 24, 1.5  # samples; and intervals, since a longer scan repeats within two polls
 _MOVING = 0.1  # rad/s; a shaft that stands says nothing about timing
 
 
@@ -32,6 +33,8 @@ class Jitter(Row):
     age: float
     """Of a value that may have been held, in seconds."""
     held_for: int
+    moves: int
+    """Samples of the driven slide, counted until they have had the chance to repeat."""
 
 
 @step
@@ -57,6 +60,15 @@ def follow_jitter(
     jitter.time, jitter.deviation, jitter.velocity = time, deviation, slope * speed
     jitter.in_a_row += 1
     jitter.held_for = max(jitter.held_for - 1, 0)
+
+
+@step
+def untried_age(jitter: Jitter, interval: float, speed: float) -> float:
+    """How old a sensor's first values may be: a scan a little slower than the polls repeats only late."""
+    if jitter.moves >= _UNTRIED:
+        return 0.0
+    jitter.moves += abs(speed) > _MOVING
+    return _OLDEST_UNTRIED * interval
 
 
 @step
