@@ -167,8 +167,9 @@ class LoadWatch:
                 verdict.facts["curve"] = replace(curve, lowest_force=lowest, highest_force=highest)
                 excess = envelope.excess(curve.force, lowest, highest)
             outcome = self.process.add(figures, meter, pace, misshapen=excess is not None)
-            if self._may_be_timing(outcome, meter, work, verdict.facts.get("gauge_peaks", ())):
-                verdict.force_unseen, verdict.facts["detectable_force"] = True, math.nan
+            if self._may_be_timing(outcome, meter, measures, work, verdict.facts.get("gauge_peaks", ())):
+                if meter.gauged:
+                    verdict.force_unseen, verdict.facts["detectable_force"] = True, math.nan
                 verdict.warm_up = self._machine.warm_up
                 return
             outcome = self._borne_out(outcome, meter, measures, curve)
@@ -199,16 +200,25 @@ class LoadWatch:
         sigma = measures.uncertainty / DEAD_CENTRE_SIGMAS
         return self._machine.add(figures._replace(level=measures.shift), meter, end, speed, sigma)
 
-    def _may_be_timing(self, outcome: Outcome, meter: Meter, work: Work, peaks: tuple[float, ...]) -> bool:
-        """Samples put at the wrong angles spoil the curve, but leave each gauge's peak as it was."""
+    def _may_be_timing(
+        self, outcome: Outcome, meter: Meter, measures: Measures, work: Work, peaks: tuple[float, ...]
+    ) -> bool:
+        """Samples put at the wrong angles spoil the curve, but leave each gauge's peak as it was.
+
+        Without gauges they show as scatter round the dead centre, which leaves the stroke not judged.
+        """
         self._excused = self._excused + 1 if outcome.cause else 0
-        length = (
-            self._grid.angles[min(meter.end, self._grid.angles.size - 1)] - self._grid.angles[meter.first]
-        )
+        if outcome.cause is None or self._excused > _MOST_EXCUSED:
+            return False
+        if not meter.gauged:
+            return (
+                not meter.breaks
+                and max(outcome.cause.effect, measures.limit) < measures.uncertainty < math.inf
+            )
+        angles = self._grid.angles
+        length = angles[min(meter.end, angles.size - 1)] - angles[meter.first]
         return (
-            meter.gauged
-            and 0 < self._excused <= _MOST_EXCUSED
-            and work.angle_sigma > _ILL_TIMED * length
+            work.angle_sigma > _ILL_TIMED * length
             and outcome.least <= sum(peaks) / meter.peak <= outcome.most
         )
 
