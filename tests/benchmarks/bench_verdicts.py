@@ -7,7 +7,7 @@ from tests.benchmarks.shifted import HEADINGS, PRESSES, detected
 from tests.twin.core import campaign, connections
 
 STROKES = 20_000  # in a run
-FIRST_SEED, SEEDS = 1_000_000, 10_000  # far from those that the monitor was developed on; set aside for a run
+FIRST_SEED, SEEDS = 1_100_000, 10_000  # far from those that the monitor was developed on; set aside for a run
 
 CONNECTIONS = {
     "Own devices, 2 kHz": (connections.direct, {"rate": 2000, "jitter": 1e-4}),
@@ -54,10 +54,12 @@ def against_the_truth(runs):
         ("Good, of {:,} strokes off by over twice the limit (0)", "far_off", "wrongly_good"),
         ("Bad, of {:,} healthy strokes (0)", "healthy", "wrongly_bad"),
         ("Without their alarm, of {:,} blind stretches (0)", "blind_stretches", "silently_blind"),
+        ("Alarms before the fault, in {:,} healthy strokes (0)", "healthy", "false_alarms"),
+        ("Warnings before the fault, in {:,} healthy strokes", "healthy", "false_warnings"),
     ):
         places = [[where for one in its for where in getattr(one, name)] for its in by_run]
         every = [where for its in places for where in its]
-        yield label.format(sum(totals(among))), "; ".join([total([len(its) for its in places]), *every[:5]])
+        yield label.format(sum(totals(among))), "; ".join([total([len(its) for its in places]), *every[:12]])
     yield "Connection", "healthy strokes judged | strokes far off that were bad"
     for name in sorted({one.connection for its in by_run for one in its if one.whole}):
         pairs = ("healthy_judged", "healthy"), ("far_off_bad", "far_off")

@@ -8,15 +8,16 @@ import numpy as np
 
 from sim import Event, Scenario, SimulatedPress
 from tests.twin.core import connections
-from tests.twin.core.signals import RPM, feed, without
+from tests.twin.core.signals import RPM, feed, raised, without
 from tests.twin.mechanisms import TWO_TURNS, crank_text, sensors
 from twin import EXAMPLES, InputError
-from twin.core import Change, Core, Kind, Teacher, Verdict, merged
+from twin.core import Change, Core, Kind, Level, Teacher, Verdict, merged
 from twin.settings import parse_press
 
 _MONITOR = '[monitor]\ntolerance = "0.05 mm"\n'
 _ELLIPTICAL = '[[drive]]\ntype = "elliptical"\neccentricity = 0.2'
 _BLIND_STROKES, _BLIND_SECONDS = 10, 10.0
+_OF_THE_DATA = Kind.NOT_JUDGING, Kind.DEVICE_LOST
 
 
 def crank(radius=50, rod=250, offset=0, drive=""):
@@ -103,6 +104,8 @@ class Outcome:
     wrongly_good: list = field(default_factory=list)
     wrongly_bad: list = field(default_factory=list)
     silently_blind: list = field(default_factory=list)
+    false_alarms: list = field(default_factory=list)
+    false_warnings: list = field(default_factory=list)
 
 
 def run(seed):
@@ -167,6 +170,10 @@ def run(seed):
     about += f", {plant['encoder_bits']} bits" + ", taught" * bool(baseline) + ", gaps" * bool(gaps)
     about += ", short range" * (highest < np.inf) + ", blind at the bottom" * (lowest > -np.inf)
     outcome = Outcome(seed, name, about, whole=not gaps and lowest == -np.inf)
+    for alarm in raised(results):
+        if alarm.time < begins and alarm.kind not in _OF_THE_DATA:
+            false = outcome.false_alarms if alarm.level is Level.ALARM else outcome.false_warnings
+            false.append(f"seed {seed}, {alarm.kind} at {alarm.time:.2f} s")
     for each in press.sensors:
         # The job's limit is the taught one where that is larger.
         limit = max(tolerance, 5 * baseline.slides[each].dead_centre_scatter.max() if baseline else 0.0)
@@ -228,7 +235,7 @@ def _said(results, slide, start, end):
     for event in results.events:
         if event.time > end or (event.time > start and standing):
             break
-        if event.alarm.kind in (Kind.NOT_JUDGING, Kind.DEVICE_LOST) and event.alarm.slide in (None, slide):
+        if event.alarm.kind in _OF_THE_DATA and event.alarm.slide in (None, slide):
             standing.add(event.alarm.id) if event.change is Change.RAISED else standing.discard(
                 event.alarm.id
             )

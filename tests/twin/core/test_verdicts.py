@@ -198,15 +198,19 @@ ONCE_FAILED = [
     500_195,
     530_313,
     540_443,
+    601_352,
     820_109,
     830_400,
     910_233,
+    1_010_245,
+    1_030_377,
 ]
 
 
 def test_the_promise_holds_in_a_short_campaign():
     outcomes = [campaign.run(seed) for seed in [*range(110), *ONCE_FAILED]]
     assert [where for o in outcomes for where in o.wrongly_good + o.wrongly_bad + o.silently_blind] == []
+    assert [where for o in outcomes for where in o.false_alarms] == []
     # A monitor that judged nothing would keep that promise too.
     assert sum(o.healthy_judged for o in outcomes) > 0.5 * sum(o.healthy for o in outcomes) > 1000
     assert sum(o.far_off_bad for o in outcomes) > 0.5 * sum(o.far_off for o in outcomes) > 100
