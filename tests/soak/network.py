@@ -11,6 +11,7 @@ from pathlib import Path
 from asyncua import ua
 
 from tests.soak.shop import node
+from tests.soak.timeline import clock
 from tests.twin.opcua.wire import PASSWORD, Wire, outcome
 
 STEADY = Path(__file__).parents[1] / "twin/opcua/node/steady.js"
@@ -63,7 +64,7 @@ class Network:
         self._excused_until, self._clients, self._tasks = math.inf, [], []
         self.longest_gap, self.slowest_entry, self.slowest_return = dict.fromkeys(WAYS, 0.0), 0.0, 0.0
         self.entries, self.wrong, self.vanished = Counter(), Counter(), 0
-        self._server_is_up, self._breaks = True, 0
+        self._server_is_up, self._breaks, self._slowest_at = True, 0, 0.0
 
     async def start(self):
         url, pipe = await self._cable.lay(), asyncio.subprocess.PIPE
@@ -149,6 +150,7 @@ class Network:
         )
         entries = (
             f"an operator's sign-ins and calls: {dict(self.entries)}, the slowest {self.slowest_entry:.2f} s"
+            f" (at {clock(self._slowest_at)})"
         )
         yield set(self.entries) == {"Good"} and self.slowest_entry < LONGEST_GAP, entries
         if done["vanish"]:
@@ -208,7 +210,8 @@ class Network:
             result = await self._enter("127.0.0.1", PASSWORD)
             if owed and self._breaks == breaks:
                 self.entries[result] += 1
-                self.slowest_entry = max(self.slowest_entry, time.monotonic() - began)
+                if (took := time.monotonic() - began) > self.slowest_entry:
+                    self.slowest_entry, self._slowest_at = took, time.time()
             await asyncio.sleep(1)
 
     async def _listen(self, way, lines):
