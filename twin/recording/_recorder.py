@@ -24,7 +24,7 @@ from twin.supervisor import Supervisor
 MOST_BATCHES, MOST_SAMPLES = 4096, 2_000_000  # the queue: two minutes, or some 50 MB
 _SHORTEST, _MOST_GATHERED = 0.03, 100  # seconds, and batches; a batch's head is as long as 3 ms of samples
 _CHECKPOINT_EVERY = 1.0  # seconds; a capture can start only at a checkpoint
-_SYNC_EVERY = 0.4  # seconds; the thread wakes no oftener, since a few batches cost nearly as much as many
+_WAKE_EVERY, _SYNC_EVERY = 0.2, 0.35  # seconds; so every other wake syncs
 _CLOSE_TIMEOUT = 20.0  # seconds; a hung disk must not keep the program from ending
 _ENCODING = threading.Lock()  # many presses' recorders at once would leave the monitor a small share
 _log = logging.getLogger(__name__)
@@ -133,15 +133,15 @@ class Recorder:
         self._queue.append(_Queued(entry, merged(results), checkpoint, samples))
 
     def _work(self) -> None:
-        due = time.monotonic() + _SYNC_EVERY
+        synced = time.monotonic()
         while not (self._closing.is_set() and not self._queue):
-            self._closing.wait(max(due - time.monotonic(), 0.0))
-            due = time.monotonic() + _SYNC_EVERY
-            while self._queue:
+            if self._queue:
                 self._write(self._queue.popleft())
-                if time.monotonic() >= due:
-                    break
-            self._each(self._sync)
+            else:
+                self._closing.wait(_WAKE_EVERY)
+            if time.monotonic() - synced >= _SYNC_EVERY:
+                self._each(self._sync)
+                synced = time.monotonic()
         self._each(lambda writer: writer.close())
 
     def _restore_indexes(self) -> None:
