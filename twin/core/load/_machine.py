@@ -9,7 +9,7 @@ from twin.core._taught_load import Figures
 from twin.core.load import _causes as causes
 from twin.core.load._causes import Cause
 from twin.core.load._meter import FAR_FROM_TAUGHT, Meter
-from twin.core.load._steps import JUMP_SIGMAS, MOST_AFTER, Step, StrokeLevel, sudden_step
+from twin.core.load._steps import JUMP_SIGMAS, MOST_AFTER, Step, StrokeLevel, cancel_out, sudden_step
 
 _LEAST_JUMP, _LEAST_UNSEEN_STEP = 9e-6, 20e-6  # metres; the second came with a start or a change of speed
 _PAUSE, _LONG_PAUSE = 2.0, 60.0  # seconds of standstill after which a press has cooled, and warms up anew
@@ -66,7 +66,7 @@ class MachineTrend:
         if not self.strokes and abs(figures.level) < 1.5 * meter.taught.wander:
             self.level = self.warm_up = figures.level
         self.strokes, self._time = self.strokes + 1, time
-        entry = StrokeLevel(self.strokes, speed, figures.level, figures.opening)
+        entry = StrokeLevel(self.strokes, speed, figures.level, figures.opening, figures.give)
         off_speed = abs(speed / meter.taught.speed - 1)
         self._follow_scatter(entry, meter, off_speed)
         self._entries.append(entry)
@@ -78,7 +78,7 @@ class MachineTrend:
     def causes(self, meter: Meter) -> list[Cause]:
         """Of the level as it stands."""
         changes, sigma, found = self._with_last_step(meter), max(meter.scatter.level, 1e-6), []
-        level = self._step.level + self._step.size if self._step else self.level
+        level = self._standing()
         if not changes and not self.gives and abs(level) <= self._negligible:
             return []
         slow = level - sum(change.level for change in changes)
@@ -106,6 +106,10 @@ class MachineTrend:
             sigmas = abs(self.gives) / max(meter.scatter.give, 1e-6)
             found.append(Cause(causes.DEFLECTION, self.gives, abs(self.gives), sigmas))
         return found
+
+    def _standing(self) -> float:
+        """The level, with a step whose size is still being refined."""
+        return self._step.level + self._step.size if self._step else self.level
 
     def _follow_scatter(self, entry: StrokeLevel, meter: Meter, off_speed: float) -> None:
         """It may be larger at a speed that was not taught, and there the first strokes must show that."""
@@ -146,7 +150,7 @@ class MachineTrend:
     def _unseen_step(self, gate: float) -> Step | None:
         """A step with no strokes just before it to compare with."""
         step, after = self._step, list(self._entries)[-MOST_AFTER - 1 :]
-        level = step.level + step.size if step else self.level
+        level = self._standing()
         offs = [entry.level - level for entry in after]
         if len(after) > MOST_AFTER and max(min(offs), -max(offs)) > gate:
             opening = fmean(entry.opening for entry in step.after) if step else self._opening
@@ -170,7 +174,8 @@ class MachineTrend:
         least += _GIVE_BY_SPEED * off_speed * meter.deflection
         last, was = list(self._gives)[-3:], self.gives
         if len(last) == 3 and max(min(last), -max(last)) > least:
-            self.gives = fmean(last)
+            risen = fmean(entry.level for entry in list(self._entries)[-3:]) - self._standing()
+            self.gives = was if cancel_out(risen, fmean(last) - was) else fmean(last)
         elif abs(fmean(last)) < least / 2:
             self.gives = 0.0
         if was or not self.gives:

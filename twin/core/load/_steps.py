@@ -19,6 +19,8 @@ class StrokeLevel(NamedTuple):
     speed: float
     level: float
     opening: float
+    give: float
+    """Under the taught force; NaN without gauges."""
 
     def at_the_speed_of(self, other: "StrokeLevel") -> bool:
         return abs(self.speed - other.speed) <= _SAME_SPEED * abs(other.speed)
@@ -52,6 +54,11 @@ class Step:
         return opened if opened > -1.2 * size else 0.0
 
 
+def cancel_out(level: float, give: float) -> bool:
+    """Whether changes of these two leave the loaded slide where it was. Uneven timing looks like that."""
+    return abs(level + give) < min(abs(level), abs(give)) / 2
+
+
 def sudden_step(entries: Sequence[StrokeLevel], sigma: float, least_jump: float) -> Step | None:
     """The last strokes against those before, both as they stood and as they were heading."""
     newest = entries[-1]
@@ -68,6 +75,8 @@ def sudden_step(entries: Sequence[StrokeLevel], sigma: float, least_jump: float)
         size = sum(entry.level for entry in after) / count - level
         if abs(size) < least or min((entry.level - level) / size for entry in after) < 0.6:
             continue
+        if cancel_out(size, _mean_give(after) - _mean_give(before)):
+            continue
         middle = fmean(entry.number for entry in before)
         rate = sum((entry.number - middle) * entry.level for entry in before)
         rate /= sum((entry.number - middle) ** 2 for entry in before)
@@ -76,3 +85,8 @@ def sudden_step(entries: Sequence[StrokeLevel], sigma: float, least_jump: float)
             last = median(entry.level for entry in before[-3:])
             return Step(last, median(entry.opening for entry in before[:-1]), watched=True, after=after)
     return None
+
+
+def _mean_give(entries: Sequence[StrokeLevel]) -> float:
+    known = [entry.give for entry in entries if not math.isnan(entry.give)]
+    return fmean(known) if known else math.nan
