@@ -19,7 +19,7 @@ from tests.soak import checks
 from tests.soak.network import Network
 from tests.soak.press import DEVICES, RPM
 from tests.soak.shop import Shop, node, say
-from tests.soak.timeline import Span
+from tests.soak.timeline import Span, clock
 
 NETWORK = ["cut_cable", "vanish", "wrong_password"]
 RESTARTS = ["kill_gateway", "kill_twin"]
@@ -261,11 +261,9 @@ class Campaign(Shop):
     def _freshness(self):
         reads = f"{self.good_reads} Good and {self.bad_reads} Bad reads"
         outages = {"unplug", "stall_twin"} & set(self.done)
-        steps = [step for step in self.timeline.steps if step.start <= self._oldest_read]
-        when = f", {self._oldest_read - steps[-1].start:.1f} s after {steps[-1].what} began" if steps else ""
         yield (
             bool(self.bad_reads or not outages) and 0 < self.oldest_good < OLDEST_GOOD,
-            f"{reads}, the oldest Good {self.oldest_good:.2f} s{when}",
+            f"{reads}, the oldest Good {self.oldest_good:.2f} s (at {clock(self._oldest_read)})",
         )
 
     def _leaks(self):

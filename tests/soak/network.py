@@ -10,7 +10,7 @@ from pathlib import Path
 
 from asyncua import ua
 
-from tests.soak.shop import node
+from tests.soak.shop import node, say
 from tests.soak.timeline import clock
 from tests.twin.opcua.wire import PASSWORD, Wire, outcome
 
@@ -64,7 +64,7 @@ class Network:
         self._excused_until, self._clients, self._tasks = math.inf, [], []
         self.longest_gap, self.slowest_entry, self.slowest_return = dict.fromkeys(WAYS, 0.0), 0.0, 0.0
         self.entries, self.wrong, self.vanished = Counter(), Counter(), 0
-        self._server_is_up, self._breaks, self._slowest_at = True, 0, 0.0
+        self._server_is_up, self._breaks, self._slowest = True, 0, ""
 
     async def start(self):
         url, pipe = await self._cable.lay(), asyncio.subprocess.PIPE
@@ -150,7 +150,7 @@ class Network:
         )
         entries = (
             f"an operator's sign-ins and calls: {dict(self.entries)}, the slowest {self.slowest_entry:.2f} s"
-            f" (at {clock(self._slowest_at)})"
+            f" ({self._slowest})"
         )
         yield set(self.entries) == {"Good"} and self.slowest_entry < LONGEST_GAP, entries
         if done["vanish"]:
@@ -187,11 +187,14 @@ class Network:
         finally:
             trying.cancel()
 
-    async def _enter(self, source, password):
+    async def _enter(self, source, password, reached=lambda stage: None):
         async def sign_in_and_call():
             wires.append(wire := await Wire.open(self._url, source))
+            reached("connected")
             session = await wire.session("operator", password, application="urn:desk")
+            reached("signed in")
             result = await session.call(PRESS, ACKNOWLEDGE, ua.Variant(""))
+            reached("answered")
             await session.close()
             return result
 
@@ -205,13 +208,18 @@ class Network:
                 wire.disconnect_socket()
 
     async def _be_an_operator(self):
+        def reached(stage):
+            stages.append(f"{stage} after {time.monotonic() - began:.2f} s")
+
         while True:
-            began, owed, breaks = time.monotonic(), self._server_is_up, self._breaks
-            result = await self._enter("127.0.0.1", PASSWORD)
+            began, owed, breaks, stages = time.monotonic(), self._server_is_up, self._breaks, []
+            result = await self._enter("127.0.0.1", PASSWORD, reached)
             if owed and self._breaks == breaks:
                 self.entries[result] += 1
                 if (took := time.monotonic() - began) > self.slowest_entry:
-                    self.slowest_entry, self._slowest_at = took, time.time()
+                    self.slowest_entry, self._slowest = took, f"at {clock(time.time())}: {', '.join(stages)}"
+                    if took > LONGEST_GAP / 10:
+                        say(f"so far: the slowest operator took {took:.2f} s, {self._slowest}")
             await asyncio.sleep(1)
 
     async def _listen(self, way, lines):
