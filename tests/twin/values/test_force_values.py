@@ -43,6 +43,8 @@ async def test_force_reaches_opc_ua_metrics_topics_and_the_terminal(tmp_path, un
             return tag.value
 
         site.hub.subscribe(note)
+        # The first stroke may have had its load before this listened.
+        await until(lambda: sum(each.topic == "/strokes" for each in messages) > 1)
         await until(lambda: node("Slide1.State") == "ok" and node("Slide1.Gauge1.PeakForce"))
         peak = node("Slide1.LastStroke.PeakForce")
         assert peak == pytest.approx(280, rel=0.1)
