@@ -156,6 +156,17 @@ def test_held_values_are_counted_once_and_a_standing_press_stays_known():
     assert results.events == []
 
 
+def test_what_a_device_had_stored_before_the_start_is_no_loss_but_later_samples_are(demo):
+    blocks, core = demo_samples(steady(120), 4), Core(demo)
+    core.feed(Batch([], 0.25))
+    core.feed(Batch([block[:2000] for block in blocks], 1.0))
+    assert core.late_samples == 0
+    core.feed(Batch([block[2000:4000] for block in blocks[:-1]], 2.0))
+    core.feed(Batch([block[4000:6000] for block in blocks[:-1]], 3.0))
+    core.feed(Batch([blocks[-1][2000:2100]], 3.0))
+    assert core.late_samples == 100
+
+
 @pytest.mark.parametrize("channel", [0, 3])
 @pytest.mark.parametrize(("count", "present_known"), [(1, False), (1, True), (40, True)])
 def test_stamps_an_hour_ahead_cost_only_their_own_samples(demo, channel, count, present_known):

@@ -168,6 +168,8 @@ def _watermark(
         queue = queues[number]
         # What comes after its time has been judged is dropped.
         on_time = first_from(queue, samples, number, done)
+        if now > -math.inf:  # what a device had stored before the start is no loss
+            queue.first = first_from(queue, samples, number, start)
         queue.late += on_time - queue.first
         queue.first, newest = on_time, queue.newest - queue.latency
         if queue.end > queue.first:
