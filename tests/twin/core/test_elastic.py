@@ -48,3 +48,15 @@ def test_each_fault_is_flagged_and_named_with_gauges_and_without(seed):
                 finding = run.named(monitor, fault)
                 assert fault.fault in (finding.cause, *finding.also), (name, finding.text)
                 assert fault.fault not in elastic.OF_ONE_STROKE[:2] or run.flagged(monitor, fault)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4, 7, 13])
+def test_a_healthy_teach_in_names_no_fault_but_the_true_deflection(seed):
+    drawn = elastic.draw(seed)
+    run = elastic.watch(drawn, [], 62 * elastic.pace(drawn), {"both": {}})
+    findings = run.monitors["both"].teacher.conclude("job").summary.findings
+    assert bool(findings) == (seed != 13)  # a blanking tool is through before dead centre
+    for found in findings:
+        true = run.truth[found.slide][-1]
+        assert found.cause == "load-deflection"
+        assert found.size == pytest.approx(1e3 * true.peak_force / true.stiffness, rel=0.2)

@@ -1,16 +1,17 @@
 """What a baseline hides from the monitor, in figures and in the diagnosis's words."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kinematics import Floats
 from twin.core._baseline import SCATTER_SIGMAS, Baseline, SlideBaseline
-from twin.core._grid import BINS, StrokeGrid
+from twin.core._grid import BINS, COARSE_BINS, FINE_BINS, StrokeGrid
 from twin.core._results import DEAD_CENTRE_SIGMAS, Finding, Stroke, Verdict
-from twin.core.diagnosis import Diagnosis
+from twin.core._taught_load import TaughtLoad
+from twin.core.diagnosis import DEFLECTION, Diagnosis, finding
 from twin.core.teaching._taught_strokes import StrokeTable
 from twin.settings import Press
 
@@ -126,8 +127,22 @@ def summarise(
                 detectable_shift=limit + DEAD_CENTRE_SIGMAS * sigma if math.isfinite(sigma) else math.nan,
             )
         )
-    findings, news = (_diagnose(press, learnt, curves) for curves in (residuals, differences))
-    return Summary(tolerance, tuple(slides), findings, news)
+    # The diagnosis knows a rigid press's faults, and would read any of them into a give or a rebound.
+    elastic = {
+        n: loads for n, loads in new.loads.items() if any(one.rings or one.compliance for one in loads)
+    }
+    rigid = {slide: curves for slide, curves in residuals.items() if slide not in elastic}
+    findings, news = (_diagnose(press, learnt, curves) for curves in (rigid, differences))
+    return Summary(tolerance, tuple(slides), (*findings, *_deflections(elastic, tolerance)), news)
+
+
+def _deflections(loads: Mapping[int, Sequence[TaughtLoad]], tolerance: float) -> Iterator[Finding]:
+    """At dead centre, as the gauges measured them."""
+    middle = COARSE_BINS + FINE_BINS // 2
+    for slide, by_blow in loads.items():
+        gives = [one.compliance * one.force.item(middle) for one in by_blow if one.compliance]
+        if (give := max(gives, default=0.0)) > tolerance / 4:
+            yield finding(DEFLECTION, slide, None, give, 1.0, give, np.array([slide]))
 
 
 def _limit(part: SlideBaseline, tolerance: float) -> float:
