@@ -119,10 +119,31 @@ def false_alarms(timeline):
     return not false, f"{len(false)} deviation, force or tonnage alarms on a healthy press{_times(false)}"
 
 
+def _restarted_shifted(timeline):
+    """The next stop of a press that was stopped with its slide shifted, if that comes after one more stroke.
+
+    The simulated shift lasts until the top, and the twin's next stroke begins 30° before that.
+    """
+    made = timeline.made
+    times = [stroke.time for stroke in made]
+    return [
+        second
+        for first, second in pairwise(timeline.stops)
+        if (after := bisect_left(times, first)) + 1 == bisect_left(times, second)
+        and after > 0
+        and "dead-centre-shift" in made[after - 1].faults
+    ]
+
+
 def false_stops(timeline):
     """A stop request does not wait for its alarm, so it can be false without one."""
-    false = _while_healthy(timeline, timeline.stops)
-    return not false, f"{len(false)} of {len(timeline.stops)} stops were of a healthy press{_times(false)}"
+    healthy, shifted = _while_healthy(timeline, timeline.stops), _restarted_shifted(timeline)
+    false = [time for time in healthy if time not in shifted]
+    return (
+        not false,
+        f"{len(false)} of {len(timeline.stops)} stops were of a healthy press{_times(false)}; "
+        f"{len(healthy) - len(false)} were of one restarted with its slide still shifted",
+    )
 
 
 def faulty_strokes(timeline):

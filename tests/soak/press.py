@@ -20,8 +20,6 @@ NAME = "demo"  # as the node-opcua clients know it
 RPM = np.pi / 30
 _USB = 3.3e-3  # seconds for which the adapters of laser and amplifier gather bytes
 _PLC = 'driver = "modbus"\nport = "tcp://127.0.0.1:502"\n'
-# The twin's next stroke begins 30° before the top, so it has these faults too, and must not be called good.
-_UNTIL_THE_TOP = {"dead-centre-shift"}
 _WIRING = {
     'name = "stamping"': f'name = "{NAME}"',
     "[[sensor]]": '[encoder]\ndriver = "amt21"\nport = "encoder"\nrate = "500 Hz"\n\n[[sensor]]',
@@ -125,15 +123,12 @@ def _serve(folder, seed):
                 print(f"{clock(time.time())} the emulators stood still for {late:.2f} s", file=sys.stderr)
 
     def look():
-        nonlocal lasting
         strokes, offset = [], rig.plant.started + live_wall_offset()
         for stroke in machine.take_strokes():
             times = np.linspace(stroke.time, machine.time, 500)
             angle = machine.shaft(times)[0]
             end = times[np.argmax(angle > angle[0] + np.pi / 2)]
-            causes = {fault.cause for fault in stroke.faults}
-            strokes.append((stroke.time + offset, end + offset, sorted(causes | lasting)))
-            lasting = causes & _UNTIL_THE_TOP
+            strokes.append((stroke.time + offset, end + offset, [fault.cause for fault in stroke.faults]))
         return machine.state().running, strokes, rig.plant.failure
 
     text = (EXAMPLES / "presses/stamping.toml").read_text()
@@ -148,7 +143,7 @@ def _serve(folder, seed):
         machine = rig.machine
         (folder / "press.toml").write_text(rig.press.text)
         channels = (Channel.encoder(), Channel.sensor(1), Channel.force(1, 1), Channel.force(1, 2))
-        own, lasting = {"look": look, "clear": clear}, set()
+        own = {"look": look, "clear": clear}
         clear()
         gc.freeze()
         threading.Thread(target=tell_of_stalls, daemon=True).start()

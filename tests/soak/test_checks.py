@@ -23,6 +23,7 @@ def shift(unjudged=range(100, 106), uncounted=(), **changes):
 LOST, FORCE = Alarm(1, "device-lost", 50.5, 54, "laser"), Alarm(2, "force", 100.2, 105, acknowledged=101)
 GATEWAY = Alarm(3, "monitor-failed", 20, 30, message=f"{checks.GATEWAY_KILLED} it restarts")
 COUNTED, BLIND = shift().counted, range(300, 312)
+SHIFTED = [each._replace(faults=["dead-centre-shift"] * len(each.faults)) for each in shift().made]
 
 
 def also(*alarms, **changes):
@@ -50,6 +51,10 @@ def also(*alarms, **changes):
         (shift(alarms=[LOST]), "faults_found"),
         (shift(stops=[]), "faults_found"),
         (shift(stops=[100.3, 101.2]), "false_stops"),
+        (shift(stops=[100.3, 100.7]), "false_stops"),
+        (shift(stops=[100.3, 100.7], made=SHIFTED), ""),
+        (shift(stops=[100.3, 101.2], made=SHIFTED), "false_stops"),
+        (shift(stops=[100.3, 100.7, 100.9], made=SHIFTED), "false_stops"),
         (shift(counted=[each._replace(verdict="good") for each in COUNTED]), "faulty_strokes"),
         (also(Alarm(3, "deviation", 101.2)), "false_alarms"),
         (shift(counted=COUNTED[:9] + COUNTED[10:]), "stroke_numbers"),
