@@ -14,6 +14,7 @@ _NEAR_DEAD_CENTRE = 0.02  # of the travel
 
 COARSE_BINS, FINE_BINS = 20, 120
 WORK_BINS = COARSE_BINS + FINE_BINS + COARSE_BINS
+DEAD_CENTRE_BIN = COARSE_BINS + FINE_BINS // 2
 """A second set of bins, for the load. Stored baselines have this many."""
 _ZONE_EDGES = np.cumsum([0, COARSE_BINS, FINE_BINS, COARSE_BINS])
 _FORMING_STROKES = 2.2  # the height of the narrow bins, which takes in a double blank

@@ -5,7 +5,7 @@ from math import isnan, nan
 import numpy as np
 
 from kinematics import Floats
-from twin.core._grid import COARSE_BINS, FINE_BINS, WORK_BINS, WorkGrid
+from twin.core._grid import COARSE_BINS, DEAD_CENTRE_BIN, FINE_BINS, WORK_BINS, WorkGrid
 from twin.core._results import WorkCurve
 from twin.core._taught_load import Figures, TaughtLoad
 from twin.core.load._kinds import CUTTING, FORMING
@@ -57,7 +57,7 @@ class Meter:
         self.loaded = self.peak > (_LEAST_FORCE * rated if self.gauged else 0.0)
         whole = load if self.gauged else taught.residual - self._unloaded
         self._shape = shape = LoadShape(load / self.peak, whole / self.peak, grid) if self.loaded else None
-        middle = COARSE_BINS + FINE_BINS // 2
+        middle = DEAD_CENTRE_BIN
         self.first, self.end = (shape.first, shape.end) if shape else (middle - 1, middle + 1)
         """The loaded bins; without a load, those at dead centre."""
         self.breaks, self.flight = (shape.breaks, shape.flight) if shape else (False, 0.0)

@@ -5,14 +5,13 @@ from math import ceil, nan
 import numpy as np
 
 from kinematics import Floats
-from twin.core._grid import COARSE_BINS, FINE_BINS, WORK_BINS, WorkGrid
+from twin.core._grid import COARSE_BINS, DEAD_CENTRE_BIN, FINE_BINS, WORK_BINS, WorkGrid
 
 FINE = slice(COARSE_BINS, COARSE_BINS + FINE_BINS)
 AT_THE_BOTTOM = 30e-6  # metres; a thin slug is felt within this of the dead centre
 _LOADED, _BEGUN, _FULL = 0.1, 0.2, 0.8  # shares of the peak
 _HEAD, _TAIL = 0.4, 0.6  # of the working depth: where the first part ends and the last begins
 _IN_FLIGHT = 0.3  # of the peak; a slide that is on the whole so far under its place rests on nothing
-_MIDDLE = COARSE_BINS + FINE_BINS // 2
 
 
 def run_round(shape: Floats, crest: int) -> tuple[int, int]:
@@ -33,7 +32,7 @@ class LoadShape:
         """Whether the load is gone before dead centre, as in blanking."""
         self.flight = 0.0
         """How much is extra at dead centre if the rebounds are merely over by then."""
-        self._approach = slice(COARSE_BINS, max(_MIDDLE, self.first + 1))
+        self._approach = slice(COARSE_BINS, max(DEAD_CENTRE_BIN, self.first + 1))
         self._full = _FULL * float(taught[self._approach].max())
         if self.breaks:
             self._lay_out_crests(grid)
@@ -88,8 +87,8 @@ class LoadShape:
         self._crests = [(bins, count, _crest(self._taught[bins], count)) for bins, count in windows]
         self._usual_area = max(float(self._with_rebounds[self._span].clip(0.0).sum()), _LOADED)
         # Over so many bins the rebounds cancel, wherever the speed has put them.
-        reach = max((_MIDDLE - self.end) // 2, 2)
-        self._bottom = slice(_MIDDLE - reach, _MIDDLE + reach)
+        reach = max((DEAD_CENTRE_BIN - self.end) // 2, 2)
+        self._bottom = slice(DEAD_CENTRE_BIN - reach, DEAD_CENTRE_BIN + reach)
         self._usual_bottom = max(float(self._with_rebounds[self._bottom].mean()), -_IN_FLIGHT)
         self.flight = max(-self._usual_bottom, 0.0)
 

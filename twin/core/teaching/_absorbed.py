@@ -8,7 +8,7 @@ import numpy as np
 
 from kinematics import Floats
 from twin.core._baseline import SCATTER_SIGMAS, Baseline, SlideBaseline
-from twin.core._grid import BINS, COARSE_BINS, FINE_BINS, StrokeGrid
+from twin.core._grid import BINS, DEAD_CENTRE_BIN, StrokeGrid
 from twin.core._results import DEAD_CENTRE_SIGMAS, Finding, Stroke, Verdict
 from twin.core._taught_load import TaughtLoad
 from twin.core.diagnosis import DEFLECTION, Diagnosis, finding
@@ -138,9 +138,8 @@ def summarise(
 
 def _deflections(loads: Mapping[int, Sequence[TaughtLoad]], tolerance: float) -> Iterator[Finding]:
     """At dead centre, as the gauges measured them."""
-    middle = COARSE_BINS + FINE_BINS // 2
     for slide, by_blow in loads.items():
-        gives = [one.compliance * one.force.item(middle) for one in by_blow if one.compliance]
+        gives = [one.compliance * one.force.item(DEAD_CENTRE_BIN) for one in by_blow if one.compliance]
         if (give := max(gives, default=0.0)) > tolerance / 4:
             yield finding(DEFLECTION, slide, None, give, 1.0, give, np.array([slide]))
 
